@@ -31,6 +31,7 @@ lint:
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(wildcard cython_kernels/*.pyx cython_kernels/*.pxd)
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/shellcheck $(SHELL_SCRIPTS)
 
 bench:

@@ -48,7 +48,7 @@ def published(path, output):
 
     from cdenprop_mpi.engine.assembly import basis_operator
     from cdenprop_mpi.engine.workspace import Workspace
-    from cdenprop_mpi.hdf5.input import read_problem
+    from cdenprop_mpi.formats.hdf5.input import read_problem
     from cdenprop_mpi.parallel.team import Team
 
     start = time.perf_counter()

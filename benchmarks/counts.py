@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.harness import PROGRAM, report, reported, side_by_side
 from benchmarks.speed import ONE_BLOCK, ONE_STATE, TWO_BLOCKS
-from cdenprop_mpi.plotting import new_figure, save_figure
+from cdenprop_mpi.formats.figure_file import new_figure, save_figure
 from cdenprop_mpi.studies.scaling_plots import count_axis
 from cdenprop_mpi.studies.scaling_report import COUNTS, imbalance
 from cdenprop_mpi.units import readable_bytes

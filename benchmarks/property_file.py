@@ -7,12 +7,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cdenprop_mpi.hdf5.input import read_problem
-from cdenprop_mpi.hdf5.result import Result
+from cdenprop_mpi.formats.hdf5.input import read_problem
+from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.formats.ukrmol.inputs.decks import read_tasks
+from cdenprop_mpi.formats.ukrmol.outputs.moment_file import MomentFile
+from cdenprop_mpi.formats.ukrmol.run_directory.source import Symmetry
 from cdenprop_mpi.parallel.team import teamwork
-from cdenprop_mpi.ukrmol.decks import read_tasks
-from cdenprop_mpi.ukrmol.moment_file import MomentFile
-from cdenprop_mpi.ukrmol.source import Symmetry
 
 
 def main(source, result, output):

@@ -4,14 +4,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.hdf5.access import PathLike
-from cdenprop_mpi.hdf5.input import read_problem, write_problem
-from cdenprop_mpi.hdf5.result import Result
+from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.hdf5.input import read_problem, write_problem
+from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import teamwork
-from cdenprop_mpi.workflows.run import Listener, RunOptions, run
+from cdenprop_mpi.workflows.run import RunOptions, run
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

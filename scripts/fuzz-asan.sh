@@ -43,6 +43,7 @@ PYTHON
 # The sanitizer reports on descriptor 2 and ends the process, so pytest must not capture that.
 # A kernel that cannot raise only reports a failed bounds check as unraisable.
 "$PYTHON" -m pytest -q --capture=sys -p no:cacheprovider -W error::pytest.PytestUnraisableExceptionWarning \
-    tests/unit/test_{against_reference,identities,selection,files,validation}.py \
-    tests/ukrmol/test_{readers,number_format,property_file,moments}.py
+    tests/engine/test_{against_reference,identities,selection}.py \
+    tests/formats/hdf5/test_files.py tests/model/test_validation.py \
+    tests/formats/ukrmol/test_{readers,number_format,property_file,moments}.py
 "$PYTHON" -m tests.fuzz --cases 200 "$@"

@@ -29,4 +29,6 @@ assert (name, MPI.COMM_WORLD.size) == ("MPICH", 2), f"{name} on {MPI.COMM_WORLD.
 if MPI.COMM_WORLD.rank == 0:
     print("test-mpich: MPICH", ".".join(map(str, version)))
 ' </dev/null
-python -m pytest tests/mpi tests/ukrmol/test_ranks.py "$@"
+python -m pytest tests/parallel tests/workflows/test_{check,doctor,resume}.py \
+    tests/engine/test_{molecules,rank_counts}.py tests/formats/test_names.py \
+    tests/formats/hdf5/test_{other_writers,refusals}.py tests/formats/ukrmol/test_ranks.py "$@"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run tests/mpi/test_nodes.py on what Open MPI takes for two machines: 'make test-two-nodes', as root.
+# Run tests/parallel/test_nodes.py on what Open MPI takes for two machines: 'make test-two-nodes', as root.
 # Each node has its own host name, network and /dev/shm. They are joined by a veth pair and to nothing
 # else, and vanish with this script. Arguments go to pytest.
 set -euo pipefail
@@ -44,4 +44,4 @@ sh -c "$(boot node-a 192.0.2.1)"
 "$WORK/agent" node-b "$(boot node-b 192.0.2.2)"
 
 export OMPI_MCA_plm_rsh_agent=$WORK/agent PRTE_MCA_plm_ssh_agent=$WORK/agent OMPI_MCA_btl=self,vader,tcp
-CDENPROP_HOSTS="node-a node-b" .venv/bin/python -m pytest tests/mpi/test_nodes.py "$@"
+CDENPROP_HOSTS="node-a node-b" .venv/bin/python -m pytest tests/parallel/test_nodes.py "$@"

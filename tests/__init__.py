@@ -1,1 +1,1 @@
-"""The test suite. ``unit/`` runs in one process; ``mpi/`` starts the real launcher."""
+"""The test suite. Its folders mirror the packages, and ``support/`` has what they share."""

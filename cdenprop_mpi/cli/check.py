@@ -22,7 +22,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _check(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.hdf5.input import read_problem
+    from cdenprop_mpi.formats.hdf5.input import read_problem
     from cdenprop_mpi.workflows.check import examine
 
     problem, rows = team.from_root(lambda: read_problem(arguments.input)), []

@@ -9,11 +9,12 @@ from statistics import fmean
 from typing import TYPE_CHECKING, NoReturn
 
 from cdenprop_mpi.cli.tables import table
+from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.parallel.launch import output_is_terminal
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.units import readable_bytes
 from cdenprop_mpi.version import __version__
-from cdenprop_mpi.workflows.run import Figures, Listener
+from cdenprop_mpi.workflows.run import Figures
 
 if TYPE_CHECKING:
     from tqdm import tqdm

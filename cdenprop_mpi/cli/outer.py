@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from cdenprop_mpi.arrays import Floats
     from cdenprop_mpi.cli.console import Console
     from cdenprop_mpi.model.problem import Problem, StateGroup
-    from cdenprop_mpi.outer.region import OuterRegion
     from cdenprop_mpi.parallel.team import Team
+    from cdenprop_mpi.workflows.outer_region import OuterRegion
 
 _PER_HARTREE = {"eV": EV_PER_HARTREE, "hartree": 1.0}
 
@@ -95,9 +95,9 @@ def _outer_region(arguments: argparse.Namespace, team: "Team") -> "Iterator[tupl
     from threadpoolctl import threadpool_limits
 
     from cdenprop_mpi.cli.console import console_for
-    from cdenprop_mpi.files import check_destination
-    from cdenprop_mpi.hdf5.input import read_problem
-    from cdenprop_mpi.outer.region import OuterRegion
+    from cdenprop_mpi.formats.hdf5.input import read_problem
+    from cdenprop_mpi.formats.safe_writing import check_destination
+    from cdenprop_mpi.workflows.outer_region import OuterRegion
 
     if (arguments.match_radius or 0) > _MOST_BOHR:
         raise InputError(f"--match-radius {arguments.match_radius:g}: the most is {_MOST_BOHR:g} bohr")
@@ -113,8 +113,8 @@ def _outer_region(arguments: argparse.Namespace, team: "Team") -> "Iterator[tupl
 
 
 def _photoionize(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.outer.output import write_photoionization
-    from cdenprop_mpi.outer.photoionization import photoionize
+    from cdenprop_mpi.formats.hdf5.photoionization import write_photoionization
+    from cdenprop_mpi.workflows.photoionize import photoionize
     from cdenprop_mpi.workflows.run import provenance
 
     started, clock, energies = datetime.now().astimezone(), time.monotonic(), _electron_energies(arguments)
@@ -131,7 +131,7 @@ def _photoionize(arguments: argparse.Namespace, team: "Team") -> None:
 
 
 def _bound(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.outer.state_groups import bound_group
+    from cdenprop_mpi.workflows.state_groups import bound_group
 
     if arguments.count > _MOST_LEVELS:
         raise InputError(f"--count {arguments.count}: the most is {_MOST_LEVELS}")
@@ -154,7 +154,7 @@ def _bound(arguments: argparse.Namespace, team: "Team") -> None:
 
 
 def _scatter(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.outer.state_groups import scattering_group
+    from cdenprop_mpi.workflows.state_groups import scattering_group
 
     electron_energies, incoming = _electron_energies(arguments), arguments.boundary == "incoming"
     with _outer_region(arguments, team) as (region, console):
@@ -176,7 +176,7 @@ def _save(
     solve: "Callable[[str], StateGroup | None]",
 ) -> "Mapping[str, StateGroup]":
     """Add a group ``KIND.BLOCK`` for each block, in place of any that has that name."""
-    from cdenprop_mpi.hdf5.input import write_problem
+    from cdenprop_mpi.formats.hdf5.input import write_problem
 
     problem, groups = region.problem, {}
     blocks = _chosen_blocks(problem, arguments.blocks, kind)

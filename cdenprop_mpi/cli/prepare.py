@@ -25,17 +25,17 @@ def register(commands: options.Commands) -> None:
 
 
 def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.builder.model_file import read_model
     from cdenprop_mpi.cli.console import console_for
-    from cdenprop_mpi.files import check_destination
-    from cdenprop_mpi.hdf5.input import write_problem
+    from cdenprop_mpi.formats.hdf5.input import write_problem
+    from cdenprop_mpi.formats.model_file.reading import read_model
+    from cdenprop_mpi.formats.safe_writing import check_destination
 
     model = team.from_root(lambda: read_model(arguments.model))
     inputs = [each for each in (model.path, model.orbitals) if isinstance(each, Path)]
     team.from_root(lambda: check_destination(arguments.output, overwrite=arguments.overwrite, inputs=inputs))
     if not find_spec("pyscf"):
         raise InputError("prepare needs PySCF: run 'pip install pyscf' in this environment")
-    from cdenprop_mpi.builder.prepare import prepare
+    from cdenprop_mpi.inner.build import prepare
 
     with console_for(team, arguments.progress) as console:
         console.start(arguments.model)

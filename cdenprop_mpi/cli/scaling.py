@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from cdenprop_mpi import plotting
 from cdenprop_mpi.cli import options
 from cdenprop_mpi.cli.studies import workload_size
 from cdenprop_mpi.cli.tables import table
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.files import writing
+from cdenprop_mpi.formats import figure_file
+from cdenprop_mpi.formats.safe_writing import writing
 from cdenprop_mpi.parallel.launch import detect_launch
 from cdenprop_mpi.studies.scaling import Study, strong_points, weak_points
 from cdenprop_mpi.studies.scaling_local import run_study
@@ -155,7 +155,7 @@ def _report(results: Sequence[Path], folder: Path | None) -> None:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     report.write_csv(folder / "scaling.csv")
-    plots = write_plots(report, folder) if plotting.can_plot() else []
+    plots = write_plots(report, folder) if figure_file.can_plot() else []
     print(f"wrote {', '.join(['scaling.csv', *(path.name for path in plots)])} in {folder}")
     if not plots:
-        print(f"note: {plotting.MISSING}")
+        print(f"note: {figure_file.MISSING}")

@@ -65,7 +65,7 @@ def register(commands: options.Commands) -> None:
 
 def _synth(arguments: argparse.Namespace, team: "Team") -> None:
     from cdenprop_mpi.cli.console import console_for
-    from cdenprop_mpi.studies.synth import synthesize
+    from cdenprop_mpi.workflows.synth import synthesize
 
     with console_for(team, arguments.progress) as console:
         console.start(f"synthetic input of size {arguments.size}")
@@ -81,9 +81,9 @@ def _synth(arguments: argparse.Namespace, team: "Team") -> None:
 
 
 def _estimate(arguments: argparse.Namespace) -> None:
-    from cdenprop_mpi.hdf5.input import read_problem
+    from cdenprop_mpi.formats.hdf5.input import read_problem
     from cdenprop_mpi.studies.estimate import estimate, measure_gflops
-    from cdenprop_mpi.studies.synth import workload
+    from cdenprop_mpi.workflows.synth import workload
 
     problem = read_problem(arguments.input) if arguments.input else workload(arguments.synth)
     gflops = arguments.gflops or measure_gflops()

@@ -9,8 +9,8 @@ from cdenprop_mpi.cli import options
 from cdenprop_mpi.errors import InputError
 
 if TYPE_CHECKING:
+    from cdenprop_mpi.formats.ukrmol.inputs.decks import Task
     from cdenprop_mpi.parallel.team import Team
-    from cdenprop_mpi.ukrmol.decks import Task
 
 
 def register(commands: options.Commands) -> None:
@@ -36,8 +36,8 @@ def register(commands: options.Commands) -> None:
 
 
 def _read_tasks(deck: Path | None) -> "list[Task]":
-    from cdenprop_mpi.textfiles import decode, read_text
-    from cdenprop_mpi.ukrmol.decks import read_tasks
+    from cdenprop_mpi.formats.text_file import decode, read_text
+    from cdenprop_mpi.formats.ukrmol.inputs.decks import read_tasks
 
     if deck and str(deck) != "-":
         return read_tasks(read_text(deck), str(deck))
@@ -48,8 +48,8 @@ def _read_tasks(deck: Path | None) -> "list[Task]":
 
 def _ukrmol(arguments: argparse.Namespace, team: "Team") -> None:
     from cdenprop_mpi.cli.console import console_for
-    from cdenprop_mpi.ukrmol.run import Destination, run_task
     from cdenprop_mpi.workflows.run import gather_figures
+    from cdenprop_mpi.workflows.ukrmol import Destination, run_task
 
     if arguments.no_text and not arguments.hdf5:
         raise InputError("--no-text needs --hdf5 FILE, or nothing would be written")
@@ -70,9 +70,9 @@ def _ukrmol(arguments: argparse.Namespace, team: "Team") -> None:
 
 def _convert(arguments: argparse.Namespace) -> None:
     from cdenprop_mpi.cli.console import print_note
-    from cdenprop_mpi.files import check_destination
-    from cdenprop_mpi.hdf5.input import write_problem
-    from cdenprop_mpi.ukrmol.convert import find_decks, read_run
+    from cdenprop_mpi.formats.hdf5.input import write_problem
+    from cdenprop_mpi.formats.safe_writing import check_destination
+    from cdenprop_mpi.formats.ukrmol.run_directory.reading import find_decks, read_run
 
     check_destination(arguments.output, overwrite=arguments.overwrite)
     decks, notes = arguments.deck or find_decks(arguments.folder), dict[str, None]()

@@ -117,7 +117,7 @@ def _add(commands: options.Commands, name: str, text: str, kinds: dict[str, Kind
 
 def _write(kinds: dict[str, Kind], arguments: argparse.Namespace) -> None:
     from cdenprop_mpi.cli.console import print_note
-    from cdenprop_mpi.files import check_destination
+    from cdenprop_mpi.formats.safe_writing import check_destination
     from cdenprop_mpi.viewing.stored import open_result
 
     kind, output = kinds[arguments.kind], arguments.output

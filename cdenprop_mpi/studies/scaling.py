@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.files import check_destination, writing
+from cdenprop_mpi.formats.safe_writing import check_destination, writing
 from cdenprop_mpi.studies.sizes import LARGEST
 
 PROGRAM = (sys.executable, "-m", "cdenprop_mpi")

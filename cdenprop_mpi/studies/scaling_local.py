@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.files import writing
+from cdenprop_mpi.formats.safe_writing import writing
 from cdenprop_mpi.studies.scaling import Study
 
 _ERROR = "cdenprop-mpi: error: "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdenprop_mpi.plotting import new_figure, save_figure
+from cdenprop_mpi.formats.figure_file import new_figure, save_figure
 from cdenprop_mpi.studies.scaling_report import PHASES, Report, imbalance
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import get_args
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.csvfiles import write_csv
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.hdf5.access import INPUT_FORMAT, RESULT_FORMAT, Node, open_to_read, reading
-from cdenprop_mpi.hdf5.result import Result
+from cdenprop_mpi.formats.csv_file import write_csv
+from cdenprop_mpi.formats.hdf5.access import INPUT_FORMAT, RESULT_FORMAT, Node, open_to_read, reading
+from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.parallel.meter import Count, Phase
 
 PHASES: tuple[str, ...] = get_args(Phase)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.csvfiles import write_csv
-from cdenprop_mpi.hdf5.access import reading
-from cdenprop_mpi.plotting import new_figure
+from cdenprop_mpi.formats.csv_file import write_csv
+from cdenprop_mpi.formats.figure_file import new_figure
+from cdenprop_mpi.formats.hdf5.access import reading
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.figures import DEGENERATE, finish, literal
 from cdenprop_mpi.viewing.request import Request

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cdenprop_mpi.plotting import save_figure
+from cdenprop_mpi.formats.figure_file import save_figure
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.request import Request
 

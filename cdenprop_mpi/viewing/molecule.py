@@ -6,9 +6,9 @@ from math import ceil
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats, Ints
-from cdenprop_mpi.hdf5.input import read_extras
+from cdenprop_mpi.formats.hdf5.input import read_extras
 from cdenprop_mpi.model.basis import AO_COEFFICIENTS, AtomicBasis, Nuclei, ao_coefficients_from_extras
-from cdenprop_mpi.orbitals.values import BasisInSpace
+from cdenprop_mpi.physics.orbital_values import BasisInSpace
 from cdenprop_mpi.viewing.stored import StoredResult
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats
-from cdenprop_mpi.files import check_destination, check_space
+from cdenprop_mpi.formats.cube import Grid, write_cube
+from cdenprop_mpi.formats.molden.writing import write_molden
+from cdenprop_mpi.formats.safe_writing import check_destination, check_space
 from cdenprop_mpi.model.basis import AtomicBasis
-from cdenprop_mpi.orbitals.cube import Grid, write_cube
-from cdenprop_mpi.orbitals.molden import write_molden
+from cdenprop_mpi.observables.transition_orbitals import natural_transition_orbitals
 from cdenprop_mpi.viewing.choice import lowest_pair, stored_densities, stored_dyson
 from cdenprop_mpi.viewing.molecule import Molecule, read_molecule
 from cdenprop_mpi.viewing.request import Request
 from cdenprop_mpi.viewing.stored import Piece, StoredResult, between, lowest
-from cdenprop_mpi.viewing.transition_orbitals import natural_transition_orbitals
 
 _CUBE_POINTS = 101
 _CUBE_SHARE = 0.9999  # of the squared norm, within the default box

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.plotting import new_figure
+from cdenprop_mpi.formats.figure_file import new_figure
 from cdenprop_mpi.viewing.choice import lowest_pair, stored_dyson
 from cdenprop_mpi.viewing.figures import finish, literal
 from cdenprop_mpi.viewing.molecule import Molecule, read_molecule

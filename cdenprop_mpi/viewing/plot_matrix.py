@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats, Ints
-from cdenprop_mpi.physics.spectra import DIPOLES
-from cdenprop_mpi.plotting import new_figure
+from cdenprop_mpi.formats.figure_file import new_figure
+from cdenprop_mpi.observables.strengths import DIPOLES
 from cdenprop_mpi.viewing.choice import stored_moments
 from cdenprop_mpi.viewing.figures import finish, literal
 from cdenprop_mpi.viewing.request import Request

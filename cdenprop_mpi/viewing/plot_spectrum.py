@@ -3,8 +3,8 @@
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.physics.spectra import DIPOLES
-from cdenprop_mpi.plotting import new_figure
+from cdenprop_mpi.formats.figure_file import new_figure
+from cdenprop_mpi.observables.strengths import DIPOLES
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.choice import stored_moments
 from cdenprop_mpi.viewing.figures import DEGENERATE, finish, literal

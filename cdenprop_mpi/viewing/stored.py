@@ -9,8 +9,8 @@ import numpy as np
 from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import AnyArray, Floats, as_slice, slabs
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.hdf5.access import Node, PathLike, open_to_read, reading
-from cdenprop_mpi.hdf5.result import Result
+from cdenprop_mpi.formats.hdf5.access import Node, PathLike, open_to_read, reading
+from cdenprop_mpi.formats.hdf5.result import Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats, as_slice
-from cdenprop_mpi.hdf5.access import INPUT_FORMAT, Node, PathLike, open_to_read, reading
-from cdenprop_mpi.hdf5.input import read_problem
-from cdenprop_mpi.hdf5.result import Result
+from cdenprop_mpi.formats.hdf5.access import INPUT_FORMAT, Node, PathLike, open_to_read, reading
+from cdenprop_mpi.formats.hdf5.input import read_problem
+from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.model.problem import Eigenstates, Problem
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
 from cdenprop_mpi.model.validation import electron_count
-from cdenprop_mpi.physics.spectra import DIPOLES
+from cdenprop_mpi.observables.strengths import DIPOLES
 from cdenprop_mpi.viewing.cross_sections import partial_cross_sections
 from cdenprop_mpi.viewing.stored import StoredResult, lowest
 from cdenprop_mpi.viewing.strengths import transitions

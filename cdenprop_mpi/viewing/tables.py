@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import product
 
-from cdenprop_mpi.csvfiles import Row, write_csv
+from cdenprop_mpi.formats.csv_file import Row, write_csv
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
-from cdenprop_mpi.physics.spectra import DIPOLES
+from cdenprop_mpi.observables.strengths import DIPOLES
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.choice import stored_moments
 from cdenprop_mpi.viewing.request import Request

@@ -1,1 +1,1 @@
-"""What the commands do: each joins a source, the engine and a sink."""
+"""One typed function for each command. Each joins formats, solvers and ranks."""

@@ -132,7 +132,7 @@ def _launchers() -> Iterator[Finding]:
 
 
 def _hdf5() -> Finding:
-    from cdenprop_mpi.hdf5.writers import has_parallel_hdf5
+    from cdenprop_mpi.formats.hdf5.writers import has_parallel_hdf5
 
     version = import_module("h5py").version
     fact = f"HDF5 {version.hdf5_version} in h5py {version.version}"
@@ -188,8 +188,8 @@ def _threads(team: Team, on_node: list[set[int]], settings: Mapping[str, str]) -
 
 def _writes(team: Team, folder: Path, hints: Mapping[str, str]) -> Iterator[Finding]:
     """One writer first: if that fails, the folder is at fault and not MPI-IO."""
-    from cdenprop_mpi.hdf5.trial import try_writing
-    from cdenprop_mpi.hdf5.writers import Writing, has_parallel_hdf5
+    from cdenprop_mpi.formats.hdf5.trial import try_writing
+    from cdenprop_mpi.formats.hdf5.writers import Writing, has_parallel_hdf5
 
     def attempt(subject: str, how: Writing, advice: str) -> Finding:
         try:

@@ -12,9 +12,10 @@ from typing import Literal
 from cdenprop_mpi.engine.execute import execute
 from cdenprop_mpi.engine.plan import plan_jobs
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.hdf5.checkpoint import Identity
-from cdenprop_mpi.hdf5.output import ResultFile
-from cdenprop_mpi.hdf5.writers import Writing, has_parallel_hdf5
+from cdenprop_mpi.formats.hdf5.checkpoint import Identity
+from cdenprop_mpi.formats.hdf5.output import ResultFile
+from cdenprop_mpi.formats.hdf5.writers import Writing, has_parallel_hdf5
+from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.identity import fingerprint
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
@@ -34,16 +35,6 @@ class RunOptions:
     writer: Literal["auto", "parallel", "single"] = "auto"
     hints: Mapping[str, str] = field(default_factory=dict)
     memory: int | None = None  # bytes for each rank
-
-
-class Listener:
-    """Hears how a run is going. This one says nothing."""
-
-    def note(self, text: str) -> None:
-        """Something that the user should know."""
-
-    def advance(self, fraction: float, what: str) -> None:
-        """``fraction`` of the work is done, most lately on ``what``."""
 
 
 def run(

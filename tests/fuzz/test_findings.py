@@ -5,7 +5,7 @@ import re
 import pytest
 
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.ukrmol.decks import read_tasks
+from cdenprop_mpi.formats.ukrmol.inputs.decks import read_tasks
 from tests.support.launch import error_message
 from tests.support.ukrmol_commands import Workplace
 from tests.support.ukrmol_models import NEUTRAL

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from cdenprop_mpi.hdf5.access import open_file, reserve
-from cdenprop_mpi.hdf5.writers import Writing, open_writer
+from cdenprop_mpi.formats.hdf5.access import open_file, reserve
+from cdenprop_mpi.formats.hdf5.writers import Writing, open_writer
 from cdenprop_mpi.parallel import transfer
 from cdenprop_mpi.parallel.team import teamwork
 

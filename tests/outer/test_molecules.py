@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 
 import cdenprop_mpi as cd
 from cdenprop_mpi.cli.run import DEMO_INPUT
-from cdenprop_mpi.outer.observables import asymmetries
-from cdenprop_mpi.outer.region import OuterRegion
+from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.observables.cross_sections import asymmetries
 from cdenprop_mpi.parallel.team import Team
-from cdenprop_mpi.workflows.run import Listener
+from cdenprop_mpi.workflows.outer_region import OuterRegion
 from tests.support.atomic_functions import solid_harmonic
 from tests.support.commands import succeed
 from tests.support.compare import assert_close, datasets

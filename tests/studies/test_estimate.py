@@ -6,7 +6,7 @@ from sys import executable
 import h5py
 import pytest
 
-from cdenprop_mpi.hdf5.access import StoredFile
+from cdenprop_mpi.formats.hdf5.access import StoredFile
 from tests.support.launch import ROOT, assert_succeeded, mpirun
 
 ONLY_MOMENTS = ["--no-dyson", "--no-target-moments"]
@@ -47,7 +47,7 @@ def test_work_and_traffic_match_a_run_on_four_ranks(estimate, synthetic, tmp_pat
         for name, flags in SELECTIONS.items()
     ]
     (tmp_path / "jobs.json").write_text(json.dumps(jobs))
-    assert_succeeded(mpirun(4, [executable, "-m", "tests.mpi.driver", tmp_path / "jobs.json"], cwd=ROOT))
+    assert_succeeded(mpirun(4, [executable, "-m", "tests.support.driver", tmp_path / "jobs.json"], cwd=ROOT))
     for name, flags in SELECTIONS.items():
         counts, found = counts_of(tmp_path / f"{name}.h5"), estimate(source, "--ranks", 4, *flags)
         assert found["output_bytes"] == counts["bytes_written"].sum(), name

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from cdenprop_mpi import plotting
+from cdenprop_mpi.formats import figure_file
 from cdenprop_mpi.studies.scaling import weak_points
 from cdenprop_mpi.studies.scaling_report import PHASES
 from tests.support.launch import PROGRAM, assert_succeeded, error_message, run
@@ -191,7 +191,7 @@ def test_strong_report_without_matplotlib(program, staged, tmp_path):
     staged("b.h5", [12, 12])
     text = program("scaling", "report", tmp_path)  # which holds the input too
     assert text.startswith("Strong scaling")
-    assert plotting.MISSING in text
+    assert figure_file.MISSING in text
     assert not list(tmp_path.glob("*.png"))
     expected = {"ranks": [2, 4], "seconds": [12, 4], "speed_up": [1, 3], "efficiency": [1, 0.75]}
     expected |= {"imbalance_time": [1, 1.6], "seconds_wait": [0, 1.5], "flops": [600, 600]}

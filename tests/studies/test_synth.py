@@ -52,7 +52,7 @@ def test_ranks_and_writers_give_the_same_file(synthetic, tmp_path):
         for writer in writers
     ]
     (tmp_path / "jobs.json").write_text(json.dumps(jobs))
-    assert_succeeded(mpirun(3, [executable, "-m", "tests.mpi.driver", tmp_path / "jobs.json"], cwd=ROOT))
+    assert_succeeded(mpirun(3, [executable, "-m", "tests.support.driver", tmp_path / "jobs.json"], cwd=ROOT))
     expected = content(synthetic(24))
     for _, arguments in jobs:
         assert content(arguments[3]) == expected, arguments

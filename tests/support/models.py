@@ -2,10 +2,10 @@
 
 import json
 
-from cdenprop_mpi.builder.model_file import read_model
-from cdenprop_mpi.builder.prepare import prepare
+from cdenprop_mpi.formats.model_file.reading import read_model
+from cdenprop_mpi.inner.build import prepare
+from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.parallel.team import Team
-from cdenprop_mpi.workflows.run import Listener
 
 WATER = {
     "molecule": {

@@ -1,4 +1,4 @@
-"""Launching ``tests.mpi.saboteur`` and ``tests.mpi.driver``."""
+"""Launching ``tests.support.saboteur`` and ``tests.support.driver``."""
 
 import json
 import re
@@ -12,7 +12,7 @@ WRITERS = ["parallel", "single"] if h5py.get_config().mpi else ["single"]
 
 
 def sabotaged(action, moment, count, arguments, *, ranks=3, rank=1, env=None):
-    command = [sys.executable, "-m", "tests.mpi.saboteur", rank, action, moment, count, *arguments]
+    command = [sys.executable, "-m", "tests.support.saboteur", rank, action, moment, count, *arguments]
     no_grace = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
     return mpirun(ranks, command, cwd=ROOT, env=no_grace | (env or {}), timeout=60)
 
@@ -26,4 +26,4 @@ def in_one_launch(ranks, jobs, folder):
     """A job is (tuning, arguments)."""
     file = folder / "jobs.json"
     file.write_text(json.dumps(jobs, default=str))
-    return mpirun(ranks, [sys.executable, "-m", "tests.mpi.driver", file], cwd=ROOT)
+    return mpirun(ranks, [sys.executable, "-m", "tests.support.driver", file], cwd=ROOT)

@@ -9,8 +9,8 @@ from scipy.interpolate import BSpline
 
 import cdenprop_mpi as cd
 from cdenprop_mpi.model.basis import AtomicBasis, GaussianShell, SplineShell, primitive_norms
-from cdenprop_mpi.orbitals.values import BasisInSpace
-from cdenprop_mpi.viewing.transition_orbitals import natural_transition_orbitals
+from cdenprop_mpi.observables.transition_orbitals import natural_transition_orbitals
+from cdenprop_mpi.physics.orbital_values import BasisInSpace
 from tests.support import ukrmol_runs
 from tests.support.atomic_functions import basis_gaussians, solid_harmonic
 from tests.support.launch import assert_succeeded

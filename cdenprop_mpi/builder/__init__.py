@@ -1,1 +1,0 @@
-"""From a molecule to an input, through PySCF. The core never imports this."""

@@ -1,0 +1,1 @@
+"""The TOML model file of ``prepare``. docs/reference/model-file.md lists its keys."""

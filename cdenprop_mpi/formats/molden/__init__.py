@@ -1,0 +1,1 @@
+"""Molden files: orbitals from other programs, and for them."""

@@ -1,0 +1,1 @@
+"""What Fortran programs have in common: binary records, namelists and formatted numbers."""

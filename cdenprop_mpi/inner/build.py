@@ -1,0 +1,185 @@
+"""A model file in, a ``Problem`` out. The ranks divide the integrals, the target sets and the blocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cdenprop_mpi.formats.molden.reading import read_molden
+from cdenprop_mpi.inner.adoption import adopt_orbitals
+from cdenprop_mpi.inner.basis import SphereBasis
+from cdenprop_mpi.inner.exponents import FreeParticleTest, free_particle_test, generate_exponents
+from cdenprop_mpi.inner.hamiltonian import Hamiltonian, Target, diagonalise
+from cdenprop_mpi.inner.leaks import Leaks
+from cdenprop_mpi.inner.orbitals import Orbitals, add_continuum, select_bound
+from cdenprop_mpi.inner.repulsion import repulsion_integrals
+from cdenprop_mpi.inner.scf import compute_orbitals
+from cdenprop_mpi.inner.spaces import MAX_STATES, Spaces, spaces_of
+from cdenprop_mpi.inner.tails import continuum_shell
+from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.basis import MAX_ENERGY
+from cdenprop_mpi.model.problem import Block, Problem, TargetSet
+from cdenprop_mpi.model.recipe import Model, Scattering
+from cdenprop_mpi.model.symmetry import SPIN_NAMES, symmetry_name
+from cdenprop_mpi.model.validation import validated
+from cdenprop_mpi.parallel.team import Team
+
+LEVEL_WARNING = 1e-2  # hartree
+MOST_DROPPED = 0.15  # of the continuum orbitals; beyond it cross sections are off by tens of per cent
+
+
+@dataclass(frozen=True)
+class Prepared:
+    problem: Problem
+    free_particle: list[FreeParticleTest]
+
+
+def prepare(team: Team, model: Model, listener: Listener) -> Prepared | None:
+    """Collective. Rank 0 gets the result, and the others None."""
+    with threadpool_limits(team.threads):
+        orbitals, tests = team.from_root(lambda: _orbitals(model, listener.note))
+        spaces = spaces_of(model, orbitals.bound)
+        listener.advance(0.1, f"{len(orbitals.irreps)} orbitals")
+        hamiltonian = Hamiltonian(
+            orbitals, repulsion_integrals(team, orbitals, sum(model.frozen + model.active))
+        )
+        listener.advance(0.5, "two-electron integrals")
+
+        own = list(model.states)[team.rank :: team.size]
+        found = dict(
+            chain(*team.allgather([(key, _target_set(model, hamiltonian, spaces, *key)) for key in own]))
+        )
+        targets = {symmetry_name(model.point_group, key[1], key[0]): found[key] for key in model.states}
+        listener.advance(0.6, "target states")
+        blocks = (
+            _blocks(team, model, model.scattering, hamiltonian, spaces, targets) if model.scattering else {}
+        )
+        listener.advance(1.0, "inner-region states")
+    if team.rank:
+        return None
+    extras = orbitals.extras()
+    if model.scattering:
+        extras[MAX_ENERGY] = np.array([model.scattering.max_energy])
+    problem = Problem(
+        point_group=model.point_group,
+        orbital_irreps=orbitals.irreps,
+        operators=orbitals.operators(),
+        targets=targets,
+        blocks=blocks,
+        radius=model.scattering.radius if model.scattering else None,
+        extras=extras,
+        source=str(model.path),
+    )
+    return Prepared(validated(problem), tests)
+
+
+def _orbitals(model: Model, note: Callable[[str], None]) -> tuple[Orbitals, list[FreeParticleTest]]:
+    source, scattering = model.orbitals, model.scattering
+    if isinstance(source, Path):
+        available = adopt_orbitals(read_molden(source), model.point_group, note)
+    else:
+        # With more, PySCF's threads and those of BLAS wait for each other, and the rounding varies.
+        with threadpool_limits(1):
+            available = compute_orbitals(model, source, note)
+    bound = select_bound(model, available)
+    if scattering is None:
+        return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []
+    radius, energy, threshold = scattering.radius, scattering.max_energy, scattering.deletion_threshold
+    if np.linalg.norm(bound.molecule.atom_coords(), axis=1).max() >= radius:
+        raise model.fault(
+            "continuum.radius", f"a nucleus is outside the sphere of {radius:g} bohr; enlarge it"
+        )
+    ls = range(scattering.max_l + 1)
+    exponents = [
+        np.array(scattering.exponents[l])
+        if scattering.exponents
+        else generate_exponents(l, radius, energy, threshold)
+        for l in ls
+    ]
+    tests = [free_particle_test(l, exponents[l], radius, energy, threshold) for l in ls]
+    if (worst := max(test.error for test in tests)) > LEVEL_WARNING:
+        amount = f"by {worst:.2g}" if np.isfinite(worst) else "altogether"
+        cause = f"the continuum misses a free-particle level below {energy:.3g} hartree {amount}"
+        cure = "use other exponents or a smaller radius, or trust only lower energies"
+        note(f"{model.path}: {cause}; {cure}")
+    shells = [continuum_shell(l, exponent, radius) for l in ls for exponent in exponents[l]]
+    basis = SphereBasis(bound.molecule, shells, radius)
+    orbitals = add_continuum(basis, bound, threshold, leaks := Leaks(basis, radius))
+    if warning := leaks.warning(bound.coefficients):
+        if leaks.dropped > MOST_DROPPED * (len(orbitals.irreps) - len(bound.irreps) + leaks.dropped):
+            raise model.fault("continuum.radius", warning)
+        note(f"{model.path}: {warning}")
+    return orbitals, tests
+
+
+def _target_set(
+    model: Model, hamiltonian: Hamiltonian, spaces: Spaces, multiplicity: int, irrep: int
+) -> TargetSet:
+    csfs, count = hamiltonian.csfs(spaces.target, irrep, multiplicity), model.states[multiplicity, irrep]
+    if count > len(csfs):
+        name = symmetry_name(model.point_group, irrep, multiplicity)
+        cause = f"it asks for {count} of {name}, but the model has {len(csfs)}"
+        cure = (
+            "change the active orbitals" if len(spaces.target) > 1 else "use cas, with several configurations"
+        )
+        raise model.fault(
+            f"target.states.{SPIN_NAMES[multiplicity - 1]}", f"{cause}; ask for fewer, or {cure}"
+        )
+    energies, vectors = diagonalise(hamiltonian.between_csfs(csfs), count)
+    return TargetSet(irrep=irrep, multiplicity=multiplicity, csfs=csfs, energies=energies, vectors=vectors)
+
+
+def _blocks(
+    team: Team,
+    model: Model,
+    scattering: Scattering,
+    hamiltonian: Hamiltonian,
+    spaces: Spaces,
+    sets: dict[str, TargetSet],
+) -> dict[str, Block]:
+    """All of them on rank 0."""
+    targets = {name: Target(states) for name, states in sets.items()}
+    symmetries = [
+        (multiplicity, irrep) for multiplicity in scattering.multiplicities for irrep in scattering.irreps
+    ]
+    blocks = {}
+    for multiplicity, irrep in symmetries[team.rank :: team.size]:
+        name = symmetry_name(model.point_group, irrep, multiplicity)
+        l2 = hamiltonian.csfs(spaces.l2, irrep, multiplicity)
+        orbitals = {key: hamiltonian.continuum_orbitals(irrep ^ states.irrep) for key, states in sets.items()}
+        coupled = [
+            key
+            for key, states in sets.items()
+            if abs(states.multiplicity - multiplicity) == 1 and len(orbitals[key])
+        ]
+        rows = [
+            (k, state, m)
+            for k, key in enumerate(coupled)
+            for state in range(len(targets[key]))
+            for m in orbitals[key]
+        ]
+        if (size := len(rows) + len(l2)) > MAX_STATES:
+            cure = "use fewer target states, or fewer active or virtual orbitals"
+            raise model.fault(
+                "scattering", f"{name} has {size} basis functions, and the limit is {MAX_STATES}; {cure}"
+            )
+        if size:
+            matrix = hamiltonian.scattering(
+                [targets[key] for key in coupled], l2, spaces.attached, irrep, multiplicity
+            )
+            energies, vectors = diagonalise(matrix)
+            continuum = np.array(rows, np.int64).reshape(-1, 3)
+            blocks[name] = Block(
+                irrep=irrep,
+                multiplicity=multiplicity,
+                target_sets=coupled,
+                continuum=continuum,
+                csfs=l2,
+                energies=energies,
+                vectors=vectors,
+            )
+    gathered = {name: block for each in team.gather(blocks) for name, block in each.items()}
+    return dict(sorted(gathered.items(), key=lambda item: (item[1].multiplicity, item[1].irrep)))

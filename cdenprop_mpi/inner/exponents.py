@@ -1,0 +1,69 @@
+"""Continuum exponents for a sphere, judged by the levels of a free particle in it."""
+
+from math import pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import spherical_jn
+
+from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.inner.tails import free_particle_matrices
+
+
+class FreeParticleTest(NamedTuple):
+    """For one l: its functions, the exact levels up to the highest energy, and their largest error."""
+
+    l: int
+    functions: int
+    levels: int
+    error: float
+
+
+def exact_levels(l: int, radius: float, max_energy: float) -> Floats:
+    """k^2 / 2 with d(r j_l(kr))/dr = 0 on the sphere: those up to ``max_energy``, and one more."""
+
+    def slope(x: Floats | float) -> Floats:
+        return np.asarray(spherical_jn(l, x) + x * spherical_jn(l, x, derivative=True))
+
+    highest = radius * sqrt(2 * max_energy)
+    grid = np.arange(0.5, max(highest, l) + 3 * pi, 0.5)
+    changes = np.flatnonzero(np.diff(np.sign(slope(grid))))
+    roots = np.array([brentq(lambda x: float(slope(x)), grid[k], grid[k + 1], xtol=1e-14) for k in changes])
+    return np.asarray((roots[: np.searchsorted(roots, highest) + 1] / radius) ** 2 / 2)
+
+
+def _errors(l: int, exponents: Floats, radius: float, threshold: float, exact: Floats) -> Floats:
+    overlap, kinetic = free_particle_matrices(l, exponents, radius)
+    values, vectors = np.linalg.eigh(overlap)
+    kept = vectors[:, values > threshold] / np.sqrt(values[values > threshold])
+    levels = np.linalg.eigvalsh(kept.T @ kinetic @ kept)[: len(exact)]
+    padded: Floats = np.pad(levels, (0, len(exact) - len(levels)), constant_values=np.inf)
+    return np.abs(padded - exact)
+
+
+def free_particle_test(
+    l: int, exponents: Floats, radius: float, max_energy: float, threshold: float
+) -> FreeParticleTest:
+    exact = exact_levels(l, radius, max_energy)[:-1]
+    return FreeParticleTest(
+        l, len(exponents), len(exact), float(_errors(l, exponents, radius, threshold, exact).max(initial=0))
+    )
+
+
+def generate_exponents(l: int, radius: float, max_energy: float, threshold: float) -> Floats:
+    """The geometric series that gives the free-particle levels best, with five terms to spare."""
+    exact = exact_levels(l, radius, max_energy)
+    steps = np.arange(len(exact) + 5)[::-1]
+    series: list[Floats] = [
+        lowest / radius**2 * ratio**steps
+        for lowest in np.geomspace(0.3, 6, 27)
+        for ratio in np.linspace(1.1, 1.9, 33)
+    ]
+    weights = np.append(np.ones(len(exact) - 1), 0.05)  # the last level is beyond the range
+
+    def misfit(exponents: Floats) -> float:
+        # The stricter threshold leaves room for projecting out the target's orbitals.
+        return float(np.minimum(_errors(l, exponents, radius, 2 * threshold, exact), 10) @ weights)
+
+    return min(series, key=misfit)

@@ -1,0 +1,1 @@
+"""Tests of moments, Dyson orbitals and densities."""

@@ -1,1 +1,0 @@
-"""Tests that run under the MPI launcher."""

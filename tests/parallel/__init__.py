@@ -1,0 +1,1 @@
+"""Tests of ranks, nodes and failing together, under the real launcher."""
