@@ -8,7 +8,7 @@ from tests.support.molecules import check, check_h2, run_molecule, target_moment
 
 def test_h2(shared, output):
     folder = shared / "reference" / "h2"
-    check_h2(folder, *run_molecule(folder, folder / "input.h5", output))
+    check_h2(folder, *run_molecule(folder, folder / "input.h5", output), ground_state_tolerance=1e-8)
 
 
 def test_ch4(shared, output):

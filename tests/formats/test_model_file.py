@@ -3,9 +3,9 @@
 import pytest
 
 from cdenprop_mpi.cli import prepare
-from cdenprop_mpi.cli.main import main
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.model_file.reading import read_model
+from tests.support.commands import refused
 from tests.support.launch import PROGRAM, error_message, mpirun
 from tests.support.models import WATER, changed, prepared, write_model
 
@@ -61,7 +61,6 @@ def test_mistake_that_only_another_rank_meets(tmp_path, output):
     assert not output.exists()
 
 
-def test_without_pyscf(tmp_path, output, monkeypatch, capsys):
+def test_without_pyscf(tmp_path, output, monkeypatch):
     monkeypatch.setattr(prepare, "find_spec", lambda name: None)
-    assert main(["prepare", str(write_model(tmp_path, WATER)), "-o", str(output)]) == 2
-    assert "pip install pyscf" in capsys.readouterr().err
+    assert "pip install pyscf" in refused("prepare", write_model(tmp_path, WATER), "-o", output)

@@ -10,10 +10,10 @@ import pytest
 
 import cdenprop_mpi as cd
 from tests.support.batch import run_batch
+from tests.support.commands import call
 from tests.support.compare import assert_result
 from tests.support.launch import assert_succeeded, run
 from tests.support.reference import Reference
-from tests.support.ukrmol_commands import call
 
 SHELL = "$(touch ran); `touch ran` 'a' \"b\" *"
 NAMES = {"even0": SHELL, "odd0": "..", "t0": "=1+1", "t1": " \u03c3 \\n", "t2": "%s{0}"}

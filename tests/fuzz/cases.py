@@ -9,10 +9,10 @@ import numpy as np
 
 import cdenprop_mpi as cd
 from tests.fuzz import hdf5_inputs, run_directories
+from tests.support.commands import call
 from tests.support.compare import read
 from tests.support.reference import Reference
 from tests.support.tunings import TUNINGS, tuned
-from tests.support.ukrmol_commands import call
 
 TARGETS = (*run_directories.READERS, "hdf5")
 

@@ -5,9 +5,9 @@ import sys
 
 from tests.fuzz.cases import TARGETS, write_case
 from tests.support.batch import run_batch
+from tests.support.commands import call
 from tests.support.launch import ROOT, assert_succeeded, error_message, run
 from tests.support.tunings import tuned
-from tests.support.ukrmol_commands import call
 
 
 def test_every_mutant_gives_a_result_or_our_error():

@@ -26,8 +26,9 @@ def prepare_and_run(folder, tmp_path, target_tolerance, tolerance):
 
 
 def test_h2(shared, tmp_path):
+    """Overlap eigenvalues near 1e-7 leave rounding of 1e-8 in the Hamiltonian, which varies by processor."""
     folder = shared / "reference" / "h2"
-    check_h2(folder, *prepare_and_run(folder, tmp_path, 1e-9, 1e-7))
+    check_h2(folder, *prepare_and_run(folder, tmp_path, 1e-9, 1e-7), ground_state_tolerance=5e-8)
 
 
 def test_ch4(shared, tmp_path):

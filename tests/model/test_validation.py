@@ -10,12 +10,12 @@ import pytest
 import cdenprop_mpi as cd
 from cdenprop_mpi.model.validation import MAX_BASIS_SIZE, MAX_TERMS
 from tests.formats.hdf5.test_files import plain
+from tests.support.commands import call
 from tests.support.damage import CLAIMS, DAMAGE, assert_explains, damage
 from tests.support.flaws import FLAWS, leaning, two_electrons
 from tests.support.launch import assert_succeeded, error_message
 from tests.support.random_problems import RECIPES, random_problem
 from tests.support.spellings import SPELLINGS, problem_with_top_bit, write_spelled
-from tests.support.ukrmol_commands import call
 
 
 def check(problem, folder, *options):

@@ -7,7 +7,7 @@ from scipy.constants import fine_structure, physical_constants
 
 import cdenprop_mpi as cd
 from cdenprop_mpi.units import EV_PER_HARTREE
-from tests.support.commands import status, succeed
+from tests.support.commands import refused, succeed
 from tests.support.compare import assert_close
 from tests.support.launch import PROGRAM, ROOT, assert_succeeded, mpirun
 from tests.support.models import prepared
@@ -96,7 +96,7 @@ def test_photodetachment_follows_the_wigner_law(tmp_path, output):
     assert high / low == pytest.approx(8, rel=0.01)
 
 
-def test_state_that_its_spin_keeps_bound(tmp_path, output, capsys):
+def test_state_that_its_spin_keeps_bound(tmp_path, output):
     """Lithium's 1s2s2p quartet lies far above the singlet ion, and decays only into a triplet one."""
     counts = [2, 1, 1, 0, 1, 0, 0, 0]
     model = {
@@ -109,8 +109,7 @@ def test_state_that_its_spin_keeps_bound(tmp_path, output, capsys):
     cd.save_problem(problem := prepared(tmp_path, model), tmp_path / "lithium.h5")
     gap = (problem.targets["triplet.Ag"].energies - problem.targets["singlet.Ag"].energies).item()
     arguments = ["photoionize", tmp_path / "lithium.h5", "-o", output, "--initial", "quartet.B1u"]
-    assert status(*arguments, "--energies", 1, 5, 2) == 2
-    assert "start higher" in capsys.readouterr().err
+    assert "start higher" in refused(*arguments, "--energies", 1, 5, 2)
     succeed(*arguments, "--unit", "hartree", "--energies", gap, gap + 0.1, 2)
     with cd.Result(output) as result:
         assert result.cross_sections("triplet.Ag").all() and not result.cross_sections("singlet.Ag").any()

@@ -11,7 +11,7 @@ import pytest
 import cdenprop_mpi as cd
 from cdenprop_mpi.cli.run import DEMO_INPUT
 from cdenprop_mpi.units import EV_PER_HARTREE
-from tests.support.commands import status, succeed
+from tests.support.commands import refused, succeed
 from tests.support.compare import assert_close
 from tests.support.damage import assign, delete, rewrite
 from tests.support.launch import PROGRAM, error_message, mpirun
@@ -38,11 +38,10 @@ def keep_ten_states(file):
         (keep_ten_states, "the R-matrix needs all"),
     ],
 )
-def test_input_that_will_not_do(spoil, cause, tmp_path, output, capsys):
+def test_input_that_will_not_do(spoil, cause, tmp_path, output):
     with h5py.File(path := shutil.copy(DEMO_INPUT, tmp_path / "input.h5"), "r+") as file:
         spoil(file)
-    assert status("photoionize", path, "-o", output, *FLAGS) == 2
-    message = capsys.readouterr().err
+    message = refused("photoionize", path, "-o", output, *FLAGS)
     assert f"{path}: " in message and cause in message
     assert not output.exists()
 
@@ -62,9 +61,8 @@ def test_input_that_will_not_do(spoil, cause, tmp_path, output, capsys):
         ("--unit rydberg", "invalid choice"),
     ],
 )
-def test_bad_flag(flags, cause, output, capsys):
-    assert status("photoionize", DEMO_INPUT, "-o", output, *FLAGS, *flags.split()) == 2
-    assert cause in capsys.readouterr().err
+def test_bad_flag(flags, cause, output):
+    assert cause in refused("photoionize", DEMO_INPUT, "-o", output, *FLAGS, *flags.split())
 
 
 def test_input_without_amplitudes_ends_every_rank(input_file, output):
@@ -80,23 +78,25 @@ def test_input_without_amplitudes_ends_every_rank(input_file, output):
         ("--ionization-potential 0.46", "far from the computed 13.08 eV"),
     ],
 )
-def test_notes(flags, note, output, capsys):
-    succeed("photoionize", DEMO_INPUT, "-o", output, *FLAGS, *flags.split())
-    assert note in capsys.readouterr().err
+def test_notes(flags, note, output):
+    process = succeed("photoionize", DEMO_INPUT, "-o", output, *FLAGS, *flags.split())
+    assert note in process.stderr
 
 
-def test_show_export_and_plot(output, tmp_path, capsys):
-    succeed("photoionize", DEMO_INPUT, "-o", output, *FLAGS, "--ionization-potential", 12.6, "--unit", "ev")
-    assert not capsys.readouterr().err
+def test_show_export_and_plot(output, tmp_path):
+    process = succeed(
+        "photoionize", DEMO_INPUT, "-o", output, *FLAGS, "--ionization-potential", 12.6, "--unit", "ev"
+    )
+    assert not process.stderr
     with cd.Result(output) as result:
         sigma, beta = result.cross_sections("doublet.A1")[:, 0], result.beta("doublet.A1", "velocity")[:, 0]
 
-    succeed("show", output, "--json")
-    first, second, _ = json.loads(capsys.readouterr().out)["photoionization"]["peaks"]
+    process = succeed("show", output, "--json")
+    first, second, _ = json.loads(process.stdout)["photoionization"]["peaks"]
     assert (first["target"], first["threshold"] * EV_PER_HARTREE) == ("doublet.B1:0", pytest.approx(12.6))
     assert second["cross_section"] == sigma.max()
-    succeed("show", output)
-    assert "5 photon energies from 13.600 to 21.600 eV" in capsys.readouterr().out
+    process = succeed("show", output)
+    assert "5 photon energies from 13.600 to 21.600 eV" in process.stdout
 
     succeed("export", output, "cross-sections", "-o", tmp_path / "table.csv")
     header, *rows = csv.reader((tmp_path / "table.csv").read_text().splitlines())
@@ -109,7 +109,8 @@ def test_show_export_and_plot(output, tmp_path, capsys):
     assert "cross section (Mb)" in (tmp_path / "picture.svg").read_text()
 
 
-def test_result_without_cross_sections(tmp_path, output, capsys):
+def test_result_without_cross_sections(tmp_path, output):
     succeed("run", DEMO_INPUT, "-o", output, "--no-moments")
-    assert status("export", output, "cross-sections", "-o", tmp_path / "table.csv") == 2
-    assert "cdenprop-mpi photoionize" in capsys.readouterr().err
+    assert "cdenprop-mpi photoionize" in refused(
+        "export", output, "cross-sections", "-o", tmp_path / "table.csv"
+    )

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import cdenprop_mpi as cd
-from cdenprop_mpi.cli.main import main
+from tests.support.commands import succeed
 from tests.support.compare import assert_close, assert_result, datasets, read
 from tests.support.launch import PROGRAM, assert_succeeded, mpirun
 from tests.support.reference import Reference
@@ -39,7 +39,7 @@ def test_result_holds_the_reference_values():
 
 def test_molecule_gives_the_stored_photoionization(output):
     flags = ["--initial", "singlet.A1", "--energies", "1", "9", "3", "--match-radius", "20"]
-    assert main(["photoionize", str(FOLDER / "molecule.h5"), "-o", str(output), *flags]) == 0
+    succeed("photoionize", FOLDER / "molecule.h5", "-o", output, *flags)
     with cd.Result(FOLDER / "photoionization.h5") as stored, cd.Result(output) as fresh:
         assert_close(stored.photon_energies(), fresh.photon_energies())
         for form in ("length", "velocity"):
@@ -50,6 +50,6 @@ def test_molecule_gives_the_stored_photoionization(output):
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.h5")), ids=lambda path: path.name)
-def test_show(path, capsys):
-    assert main(["show", str(path)]) == 0
-    assert "point group" in capsys.readouterr().out
+def test_show(path):
+    process = succeed("show", path)
+    assert "point group" in process.stdout

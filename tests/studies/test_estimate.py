@@ -7,6 +7,7 @@ import h5py
 import pytest
 
 from cdenprop_mpi.formats.hdf5.access import StoredFile
+from tests.support.commands import succeed
 from tests.support.launch import ROOT, assert_succeeded, mpirun
 
 ONLY_MOMENTS = ["--no-dyson", "--no-target-moments"]
@@ -18,8 +19,8 @@ SELECTIONS = {
 
 
 @pytest.fixture
-def estimate(program):
-    return lambda *arguments: json.loads(program("estimate", *arguments, "--gflops", 10, "--json"))
+def estimate():
+    return lambda *arguments: json.loads(succeed("estimate", *arguments, "--gflops", 10, "--json").stdout)
 
 
 def counts_of(path):
@@ -59,8 +60,8 @@ def test_work_and_traffic_match_a_run_on_four_ranks(estimate, synthetic, tmp_pat
             assert 0.7 < found["bytes_received"] / counts["bytes_received"].mean() <= 1, name
 
 
-def test_output_of_a_default_run_is_exact(estimate, program, input_file, output):
-    program("run", input_file, "-o", output)
+def test_output_of_a_default_run_is_exact(estimate, input_file, output):
+    succeed("run", input_file, "-o", output)
     found = estimate(input_file)
     assert found["output_bytes"] == counts_of(output)["bytes_written"].sum()
     assert found["bytes_received"] == 0
@@ -71,16 +72,16 @@ def test_synthetic_workload_needs_no_file(estimate, synthetic):
     assert estimate("--synth", "tiny", *flags) == estimate(synthetic("tiny"), *flags)
 
 
-def test_json_and_table_agree(estimate, program):
+def test_json_and_table_agree(estimate):
     flags = ("--synth", "tiny", "--ranks", 6, "--threads", 2, "--bandwidth", 3)
-    found, text = estimate(*flags), program("estimate", *flags, "--gflops", 10)
+    found, text = estimate(*flags), succeed("estimate", *flags, "--gflops", 10).stdout
     assert (found["ranks"], found["threads"], found["grid"], found["fits"]) == (6, 2, [3, 2], True)
     assert found["assumed"] == {"gflops": 10, "bandwidth": 3}
     for phrase in ("6 x 2", "3 x 2", f"{found['seconds']:.1f} s", "projection, at 10 Gflop/s"):
         assert phrase in text
 
 
-def test_cap_that_is_too_low_is_reported(estimate, program):
+def test_cap_that_is_too_low_is_reported(estimate):
     flags = ("--synth", "tiny", "--memory", "10MB")
     assert not estimate(*flags)["fits"]
-    assert "does not fit in 10 MB" in program("estimate", *flags, "--gflops", 10)
+    assert "does not fit in 10 MB" in succeed("estimate", *flags, "--gflops", 10).stdout

@@ -13,6 +13,7 @@ import pytest
 from cdenprop_mpi.formats import figure_file
 from cdenprop_mpi.studies.scaling import weak_points
 from cdenprop_mpi.studies.scaling_report import PHASES
+from tests.support.commands import refused, succeed
 from tests.support.launch import PROGRAM, assert_succeeded, error_message, run
 
 LAUNCHER = os.environ.get("CDENPROP_MPIRUN", "mpirun") + " -n {ranks}"
@@ -40,12 +41,12 @@ def without_matplotlib(monkeypatch):
 
 
 @pytest.fixture
-def staged(program, synthetic, tmp_path, without_matplotlib):
+def staged(synthetic, tmp_path, without_matplotlib):
     """Writes a result into tmp_path whose ranks spent the given seconds in the product, or waiting."""
 
     def write(name, product, size=20, flops=600, **attributes):
         path = tmp_path / name
-        program("run", synthetic(size, "--overwrite"), "-o", path, "--operators", "x")
+        succeed("run", synthetic(size, "--overwrite"), "-o", path, "--operators", "x")
         ranks = len(product)
         figures = {f"seconds/{phase}": [0] * ranks for phase in PHASES}
         figures |= {"seconds/product": product, "seconds/wait": [max(product) - each for each in product]}
@@ -96,14 +97,14 @@ def test_failing_point_is_one_error_and_ends_the_study(input_file, tmp_path):
     assert not (tmp_path / "ranks-0002.log").exists()
 
 
-def test_launcher_gets_the_users_environment_and_the_threads(program, input_file, tmp_path, monkeypatch):
+def test_launcher_gets_the_users_environment_and_the_threads(input_file, tmp_path, monkeypatch):
     for name in [name for name in os.environ if name.startswith(("OMPI_", "PRTE_"))]:
         monkeypatch.delenv(name)
     launcher = (
         """sh -c 'echo refused {ranks} x $OMP_NUM_THREADS $(env | grep -c -e ^OMPI_ -e ^PRTE_); exit 7'"""
     )
     study = ["--strong", input_file, "--ranks", 3, "--threads", 2, "-o", tmp_path, "--launcher", launcher]
-    assert "status 7: refused 3 x 2 0 (see" in program("scaling", "run", *study, status=2)
+    assert "status 7: refused 3 x 2 0 (see" in refused("scaling", "run", *study)
 
 
 @pytest.mark.parametrize(
@@ -122,21 +123,21 @@ def test_launcher_gets_the_users_environment_and_the_threads(program, input_file
         ("--weak tiny -- -o elsewhere.h5", "elsewhere.h5"),
     ],
 )
-def test_refusals(flags, phrase, program, tmp_path, monkeypatch):
+def test_refusals(flags, phrase, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert phrase in program("scaling", "run", "--ranks", 1, 2, "-o", "study", *shlex.split(flags), status=2)
+    assert phrase in refused("scaling", "run", "--ranks", 1, 2, "-o", "study", *shlex.split(flags))
 
 
-def test_earlier_result_is_refused_before_anything_runs(program, tmp_path):
+def test_earlier_result_is_refused_before_anything_runs(tmp_path):
     (earlier := tmp_path / "ranks-0002.h5").write_text("precious")
-    assert "--overwrite" in program("scaling", "run", "--weak", 20, "--ranks", 1, 2, "-o", tmp_path, status=2)
+    assert "--overwrite" in refused("scaling", "run", "--weak", 20, "--ranks", 1, 2, "-o", tmp_path)
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [earlier]
 
 
-def test_study_refuses_to_start_under_a_launcher(program, tmp_path, monkeypatch):
+def test_study_refuses_to_start_under_a_launcher(tmp_path, monkeypatch):
     monkeypatch.setenv("PMI_RANK", "0")
     monkeypatch.setenv("PMI_SIZE", "2")
-    assert "without mpirun" in program("scaling", "run", "--weak", 20, "--ranks", 1, "-o", tmp_path, status=2)
+    assert "without mpirun" in refused("scaling", "run", "--weak", 20, "--ranks", 1, "-o", tmp_path)
 
 
 def test_weak_sizes_keep_the_flops_of_a_rank():
@@ -145,12 +146,12 @@ def test_weak_sizes_keep_the_flops_of_a_rank():
 
 
 @pytest.fixture
-def jobs(program, tmp_path):
+def jobs(tmp_path):
     """The folder of a study's SLURM jobs, whose site file logs each command instead of starting it."""
     folder, site = tmp_path / AWKWARD, tmp_path / f"{AWKWARD}.sh"
     site.write_text("""launch() { printf '%s\\n' "${@:4}" >> launched; }; HINTS=(--hint 'a=b c')""")
     cluster = ["--sbatch", "--site", site, "--ranks-per-node", 4, "--time", "0:05:00", "--threads", 2]
-    program(
+    succeed(
         "scaling", "run", "--strong", "1k", "--ranks", 2, 8, "-o", folder, *cluster, "--", "--bra", AWKWARD
     )
     return folder
@@ -186,10 +187,10 @@ def test_jobs_pass_shellcheck(jobs):
     assert_succeeded(run([shellcheck, jobs / "submit.sh", *jobs.glob("*.sbatch")]))
 
 
-def test_strong_report_without_matplotlib(program, staged, tmp_path):
+def test_strong_report_without_matplotlib(staged, tmp_path):
     staged("a.h5", [2, 2, 2, 4], threads=2)
     staged("b.h5", [12, 12])
-    text = program("scaling", "report", tmp_path)  # which holds the input too
+    text = succeed("scaling", "report", tmp_path).stdout  # which holds the input too
     assert text.startswith("Strong scaling")
     assert figure_file.MISSING in text
     assert not list(tmp_path.glob("*.png"))
@@ -198,22 +199,22 @@ def test_strong_report_without_matplotlib(program, staged, tmp_path):
     assert {name: column(tmp_path, name) for name in expected} == expected
 
 
-def test_weak_report_is_scaled_by_flops(program, staged, tmp_path):
+def test_weak_report_is_scaled_by_flops(staged, tmp_path):
     results = staged("a.h5", [4]), staged("b.h5", [5, 5], size=40, flops=1500)
-    assert program("scaling", "report", *results, "-o", tmp_path / "report").startswith("Weak scaling")
+    assert succeed("scaling", "report", *results, "-o", tmp_path / "report").stdout.startswith("Weak scaling")
     assert column(tmp_path / "report", "efficiency") == [1, 1]
 
 
-def test_names_stay_text_in_a_spreadsheet(program, staged, tmp_path):
+def test_names_stay_text_in_a_spreadsheet(staged, tmp_path):
     names = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\tx"]
     results = [staged(f"{k}.h5", [1], input=name) for k, name in enumerate([*names, 'a,"b"\n=c'])]
-    program("scaling", "report", *results)
+    succeed("scaling", "report", *results)
     assert [row["input"] for row in rows_of(tmp_path)] == [*(f"'{name}" for name in names), 'a,"b"\n=c']
 
 
-def test_report_names_what_it_cannot_use(program, staged, tmp_path):
-    assert "no result files" in program("scaling", "report", tmp_path, status=2)
+def test_report_names_what_it_cannot_use(staged, tmp_path):
+    assert "no result files" in refused("scaling", "report", tmp_path)
     damaged = staged("a.h5", [1, 1], ranks=3)
-    assert "a.h5: run/seconds/plan: expected 3" in program("scaling", "report", damaged, status=2)
-    assert "is an input file" in program("scaling", "report", tmp_path / "input.h5", status=2)
-    assert "cannot read it" in program("scaling", "report", tmp_path / "missing.h5", status=2)
+    assert "a.h5: run/seconds/plan: expected 3" in refused("scaling", "report", damaged)
+    assert "is an input file" in refused("scaling", "report", tmp_path / "input.h5")
+    assert "cannot read it" in refused("scaling", "report", tmp_path / "missing.h5")

@@ -12,6 +12,7 @@ import cdenprop_mpi as cd
 from cdenprop_mpi.physics.configurations import spin_functions
 from cdenprop_mpi.studies import synthetic as workloads
 from cdenprop_mpi.studies.sizes import NAMED_SIZES, SMALLEST
+from tests.support.commands import refused, succeed
 from tests.support.compare import assert_close, assert_result
 from tests.support.launch import ROOT, assert_succeeded, mpirun
 from tests.support.reference import Reference, moments
@@ -93,9 +94,9 @@ def test_named_size_is_met(name, monkeypatch):
         assert n == pytest.approx(NAMED_SIZES[name], rel=0.05 if n > 500 else 0.15)
 
 
-def test_moments_of_tiny_equal_the_reference(program, synthetic, output):
+def test_moments_of_tiny_equal_the_reference(synthetic, output):
     source = synthetic("tiny")
-    program("run", source, "-o", output, "--no-dyson", "--no-target-moments")
+    succeed("run", source, "-o", output, "--no-dyson", "--no-target-moments")
     problem = cd.load_problem(source)
     states = Reference(problem).states
     pairs = [("x", "singlet.A1", "singlet.B1"), *(("z", name, name) for name in states)]
@@ -107,11 +108,11 @@ def test_moments_of_tiny_equal_the_reference(program, synthetic, output):
 
 
 @pytest.mark.parametrize("size", ["huge", "19", "2000001", "1e3"])
-def test_unknown_size_is_refused(size, program, output):
-    assert "tiny, 1k" in program("synth", size, "-o", output, status=2)
+def test_unknown_size_is_refused(size, output):
+    assert "tiny, 1k" in refused("synth", size, "-o", output)
 
 
-def test_existing_file_is_kept(program, output):
+def test_existing_file_is_kept(output):
     output.write_text("precious")
-    assert "--overwrite" in program("synth", "tiny", "-o", output, status=2)
+    assert "--overwrite" in refused("synth", "tiny", "-o", output)
     assert output.read_text() == "precious"

@@ -10,8 +10,8 @@ from subprocess import CompletedProcess
 
 from cdenprop_mpi.parallel.launch import detect_launch
 from tests.support import launch
+from tests.support.commands import call
 from tests.support.tunings import tuned
-from tests.support.ukrmol_commands import call
 
 
 def run_batch(ranks, jobs, scratch):

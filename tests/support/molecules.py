@@ -52,7 +52,7 @@ def matching_signs(ours, theirs, sizes):
     return {name: signs[rows[name]] for name in sizes}
 
 
-def check_h2(folder, result, expected):
+def check_h2(folder, result, expected, ground_state_tolerance):
     with np.load(folder / "expected_dipoles.npz") as file:
         theirs = {tuple(path.split("/")): dipoles for path, dipoles in file.items()}
     assert sum(dipoles.size for dipoles in theirs.values()) == 8937
@@ -65,5 +65,6 @@ def check_h2(folder, result, expected):
     singular_values = [np.linalg.svd(ours[key])[1] - np.linalg.svd(theirs[key])[1] for key in ours]
     check("target moments", targets, 1e-10)
     check("all dipoles", errors.values(), 3e-6)
-    check("dipoles of the ground state", [errors[key][0] for key in errors if key[1] == "singlet.Ag"], 1e-8)
+    from_ground_state = [errors[key][0] for key in errors if key[1] == "singlet.Ag"]
+    check("dipoles of the ground state", from_ground_state, ground_state_tolerance)
     check("singular values", singular_values, 2e-8)

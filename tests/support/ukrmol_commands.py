@@ -3,45 +3,20 @@
 As a program: mpirun -n RANKS python -m tests.support.ukrmol_commands JOBS.json
 """
 
-import io
 import json
 import os
 import shlex
 import sys
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from subprocess import CompletedProcess
 
 from cdenprop_mpi.cli.main import main
 from tests.support import launch
+from tests.support.commands import call, visiting
 from tests.support.tunings import tuned
 from tests.support.ukrmol_outputs import assert_moments, read_property_file
 
-NOTE = "cdenprop-mpi: note: "
 EARLIER_OUTPUTS = ("fort.667", "fort.123", "target.phases.data", "dyson_orbitals.molden0")
-
-
-@contextmanager
-def chdir(folder):
-    before = Path.cwd()
-    os.chdir(folder)
-    try:
-        yield
-    finally:
-        os.chdir(before)
-
-
-def call(folder, *arguments):
-    """The ``CompletedProcess`` of a command line, run in this process."""
-    arguments = [str(argument) for argument in arguments]
-    with chdir(folder), redirect_stdout(io.StringIO()) as stdout, redirect_stderr(io.StringIO()) as stderr:
-        status = main(arguments)
-    return CompletedProcess(arguments, status, stdout.getvalue(), stderr.getvalue())
-
-
-def notes(process):
-    return "\n".join(line for line in process.stderr.splitlines() if line.startswith(NOTE))
 
 
 def assert_same_properties(found, expected):
@@ -113,6 +88,6 @@ def mpirun_with_deck_on_stdin(ranks, folder, deck):
 
 if __name__ == "__main__":
     for folder, tuning, arguments in json.loads(Path(sys.argv[1]).read_text()):
-        with chdir(folder), tuned(tuning):
+        with visiting(folder), tuned(tuning):
             if status := main(["ukrmol", *arguments, "--debug"]):
                 sys.exit(status)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import cdenprop_mpi as cd
+from tests.support.commands import call
 from tests.support.launch import assert_succeeded
-from tests.support.ukrmol_commands import call
-from tests.viewing.commands import B1, GROUND, ION
+from tests.viewing.exports import B1, GROUND, ION
 
 MODEL = """
 [molecule]

@@ -13,11 +13,11 @@ from cdenprop_mpi.observables.transition_orbitals import natural_transition_orbi
 from cdenprop_mpi.physics.orbital_values import BasisInSpace
 from tests.support import ukrmol_runs
 from tests.support.atomic_functions import basis_gaussians, solid_harmonic
+from tests.support.commands import call, notes
 from tests.support.launch import assert_succeeded
 from tests.support.moints import write_moints
-from tests.support.ukrmol_commands import call, notes
 from tests.support.ukrmol_models import NEUTRAL
-from tests.viewing.commands import B1, GROUND, ION, export, read_cube, read_molden, refusal
+from tests.viewing.exports import B1, GROUND, ION, export, read_cube, read_molden, refusal
 
 POINTS = np.random.default_rng(1).normal(size=(200, 3)) * 1.5
 

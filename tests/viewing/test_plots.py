@@ -10,9 +10,9 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.model.basis import AtomicBasis
 from cdenprop_mpi.viewing import figures, plot_matrix
 from tests.support.atomic_functions import basis_gaussians
+from tests.support.commands import call
 from tests.support.launch import assert_succeeded, run
-from tests.support.ukrmol_commands import call
-from tests.viewing.commands import B1, GROUND, ION, refusal, table
+from tests.viewing.exports import B1, GROUND, ION, refusal, table
 
 
 @pytest.fixture

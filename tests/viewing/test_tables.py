@@ -9,9 +9,9 @@ import pytest
 import cdenprop_mpi as cd
 from cdenprop_mpi import tuning
 from cdenprop_mpi.viewing.stored import StoredResult
+from tests.support.commands import call
 from tests.support.reference import Reference, moments
-from tests.support.ukrmol_commands import call
-from tests.viewing.commands import GROUND, ION, export, refusal, table
+from tests.viewing.exports import GROUND, ION, export, refusal, table
 
 EV = 27.211386245988
 

@@ -6,6 +6,7 @@ from sys import executable
 import h5py
 import pytest
 
+from tests.support.commands import refused
 from tests.support.compare import assert_result
 from tests.support.launch import ROOT, assert_succeeded, mpirun
 from tests.support.reference import Reference
@@ -27,5 +28,5 @@ def test_hints_reach_mpi_io(problem, input_file, output):
 
 
 @pytest.mark.parametrize("hint", ["striping_factor", "=4", "key=", f"{'k' * 32}=1"])
-def test_malformed_hint_is_refused(hint, program, output):
-    assert "KEY=VALUE" in program("run", "input.h5", "-o", output, "--hint", hint, status=2)
+def test_malformed_hint_is_refused(hint, output):
+    assert "KEY=VALUE" in refused("run", "input.h5", "-o", output, "--hint", hint)

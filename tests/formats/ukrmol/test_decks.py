@@ -10,8 +10,9 @@ import pytest
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.text_file import decode
 from cdenprop_mpi.formats.ukrmol.inputs.decks import Side, read_tasks
+from tests.support.commands import call
 from tests.support.launch import assert_succeeded, error_message
-from tests.support.ukrmol_commands import assert_same_properties, call
+from tests.support.ukrmol_commands import assert_same_properties
 from tests.support.ukrmol_files import Namelist
 from tests.support.ukrmol_outputs import read_property_file
 

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import cdenprop_mpi as cd
+from tests.support.commands import call
 from tests.support.compare import assert_close
 from tests.support.launch import assert_succeeded, error_message
 from tests.support.moints import multipole_irrep
-from tests.support.ukrmol_commands import assert_same_properties, call
+from tests.support.ukrmol_commands import assert_same_properties
 from tests.support.ukrmol_models import NUCLEI, RECIPES, SOLID_HARMONICS
 from tests.support.ukrmol_outputs import read_property_file
 from tests.support.ukrmol_runs import Run

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.ukrmol_commands import notes
+from tests.support.commands import notes
 from tests.support.ukrmol_files import ENCODINGS
 from tests.support.ukrmol_models import CATION, NEUTRAL, RECIPES, SINGLE_CSFS
 from tests.support.ukrmol_runs import Run

@@ -12,9 +12,10 @@ import pytest
 import cdenprop_mpi as cd
 from cdenprop_mpi.formats.ukrmol.outputs.properties import Layout, moment_lines, read_properties, state_fields
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
+from tests.support.commands import call
 from tests.support.launch import assert_succeeded
 from tests.support.shared import unpacked
-from tests.support.ukrmol_commands import call, mpirun_with_deck_on_stdin, run_jobs
+from tests.support.ukrmol_commands import mpirun_with_deck_on_stdin, run_jobs
 from tests.support.ukrmol_outputs import (
     assert_five_digits,
     assert_moments,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.ukrmol_commands import notes
+from tests.support.commands import notes
 from tests.support.ukrmol_models import RECIPES
 from tests.support.ukrmol_outputs import (
     assert_five_digits,

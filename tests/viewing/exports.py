@@ -4,16 +4,14 @@ import csv
 
 import numpy as np
 
-from tests.support.launch import assert_succeeded, error_message
-from tests.support.ukrmol_commands import call
+from tests.support.commands import call, succeed
+from tests.support.launch import error_message
 
 GROUND, B1, ION = "singlet.A1", "singlet.B1", "doublet.B1"
 
 
 def export(result, kind, output, flags=""):
-    process = call(output.parent, "export", result, kind, "-o", output, *flags.split())
-    assert_succeeded(process)
-    return process
+    return succeed("export", result, kind, "-o", output, *flags.split())
 
 
 def table(result, kind, folder, flags=""):
