@@ -1,4 +1,4 @@
-# Every target sets up what it needs first (scripts/setup.sh [EXTRA...]). See docs/install.md.
+# Every target sets up what it needs first (scripts/setup.sh [EXTRA...]). See docs/tasks/install.md.
 
 BIN := .venv/bin
 SHELL_SCRIPTS := .ci/run $(wildcard */*.sh */*/*.sh */*.sbatch */*.slurm)

@@ -1,4 +1,4 @@
-"""The public functions. ``cdenprop_mpi`` exports them, and docs/api.md describes them."""
+"""The public functions. ``cdenprop_mpi`` exports them, and docs/reference/api.md describes them."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2034
 # All that differs between clusters. Edit this file or a copy of it, and source it before you submit.
-# The job scripts source it again, and use 'launch' and HINTS. See docs/clusters.md.
+# The job scripts source it again, and use 'launch' and HINTS. See docs/tasks/clusters.md.
 
 # sbatch runs a copy of a job script from another folder, so the job finds this file by this variable.
 CDENPROP_SITE=$(realpath "${BASH_SOURCE[0]}")

@@ -4,7 +4,7 @@
 #     scripts/setup.sh [EXTRA...]       EXTRA is an optional-dependencies group of pyproject.toml
 #     scripts/setup.sh --system-only    stop after the system packages
 #
-# A step that is already done is skipped silently. docs/install.md lists the environment variables.
+# A step that is already done is skipped silently. docs/tasks/install.md lists the environment variables.
 set -euo pipefail
 shopt -s nullglob
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
@@ -200,7 +200,7 @@ install_parallel_h5py() {
     mpi4py_version=$(venv_python -c 'import mpi4py; print(mpi4py.__version__)')
     install_from_source h5py "$toolchain_id-mpi4py-$mpi4py_version" \
         "CC=$mpi_compiler" HDF5_MPI=ON "${hdf5_setting[@]}"
-    check_parallel_h5py || die "the new h5py does not work with MPI; see docs/install.md"
+    check_parallel_h5py || die "the new h5py does not work with MPI; see docs/tasks/install.md"
     stamp h5py "$toolchain_id"
 }
 

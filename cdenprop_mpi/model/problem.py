@@ -1,4 +1,4 @@
-"""What a calculation starts from. docs/theory.md has the conventions; all units are atomic."""
+"""What a calculation starts from. docs/background/theory.md has the conventions; all units are atomic."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

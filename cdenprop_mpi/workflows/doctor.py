@@ -23,7 +23,7 @@ from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.units import readable_bytes
 from cdenprop_mpi.version import __version__
 
-_REBUILD = "load the modules of the build, or run 'make' with those that you want (docs/install.md)"
+_REBUILD = "load the modules of the build, or run 'make' with those that you want (docs/tasks/install.md)"
 
 
 class Finding(NamedTuple):
@@ -139,7 +139,7 @@ def _hdf5() -> Finding:
     if len(libraries := installed.loaded_libraries()) > 1:
         return Finding("BROKEN", "HDF5", f"{fact} and mpi4py load {' and '.join(libraries)}", _REBUILD)
     fact += ", parallel" if has_parallel_hdf5() else ", serial: rank 0 writes for all"
-    advice = [] if has_parallel_hdf5() else ["run 'make', or build h5py with MPI (docs/install.md)"]
+    advice = [] if has_parallel_hdf5() else ["run 'make', or build h5py with MPI (docs/tasks/install.md)"]
     if (locking := os.environ.get("HDF5_USE_FILE_LOCKING")) in ("TRUE", "1", "BEST_EFFORT"):
         fact += f"; HDF5_USE_FILE_LOCKING={locking} asks for locks, which NFS, Lustre and DVS may lack"
         advice.append("unset HDF5_USE_FILE_LOCKING")

@@ -100,9 +100,9 @@ def _writes_collectively(team: Team, options: RunOptions, listener: Listener) ->
     if has_parallel_hdf5():
         return True
     if options.writer == "parallel":
-        raise InputError("--writer parallel: this h5py was built without MPI; see docs/install.md")
+        raise InputError("--writer parallel: this h5py was built without MPI; see docs/tasks/install.md")
     listener.note(
-        "this h5py was built without MPI, so rank 0 is the one writer; docs/install.md has the cure"
+        "this h5py was built without MPI, so rank 0 is the one writer; docs/tasks/install.md has the cure"
     )
     return False
 

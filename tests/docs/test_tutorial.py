@@ -12,7 +12,7 @@ from tests.support.launch import PROGRAM, ROOT, assert_succeeded, mpirun, run
 
 def test_tutorial(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    text = (ROOT / "docs" / "tutorial.md").read_text()
+    text = (ROOT / "docs" / "tutorials" / "command-line.md").read_text()
     for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.S)).splitlines():
         launcher, _, arguments = map(shlex.split, line.partition("cdenprop-mpi"))
         command, options = [*PROGRAM, *arguments], {"cwd": tmp_path, "env": {"OMP_NUM_THREADS": "1"}}

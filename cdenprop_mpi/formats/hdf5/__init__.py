@@ -1,1 +1,1 @@
-"""Our two file formats, the input and the result. docs/formats.md describes them."""
+"""Our two file formats, the input and the result. docs/reference/formats.md describes them."""

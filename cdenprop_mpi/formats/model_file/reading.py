@@ -1,4 +1,4 @@
-"""The model file of ``prepare``. docs/prepare.md lists its keys."""
+"""The model file of ``prepare``. docs/reference/model-file.md lists its keys."""
 
 from pathlib import Path
 
