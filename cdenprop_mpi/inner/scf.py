@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from pyscf import fci, gto, mcscf, scf, symm
@@ -12,10 +13,14 @@ from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.errors import suggestion
 from cdenprop_mpi.inner.gaussians import TargetOrbitals, atom_without_core
 from cdenprop_mpi.inner.orientation import STANDARD_AXES, classify, orientations
+from cdenprop_mpi.inner.ties import DEGENERATE, nudged, with_fixed_mixing
 from cdenprop_mpi.model.recipe import Geometry, Model
 
 # Or PySCF would run as Python whatever it cannot read as a number in a basis.
 parse_nwchem.DISABLE_EVAL = parse_cp2k.DISABLE_EVAL = True
+
+SAME_MINIMUM = 1e-7  # hartree
+SOLVER_FAILURES = (RuntimeError, ValueError, IndexError, AssertionError)
 
 
 def compute_orbitals(model: Model, geometry: Geometry, note: Callable[[str], None]) -> TargetOrbitals:
@@ -30,8 +35,11 @@ def compute_orbitals(model: Model, geometry: Geometry, note: Callable[[str], Non
             "molecule", "Hartree-Fock did not converge; check the geometry, charge and multiplicity"
         )
     coefficients, energies = np.asarray(solver.mo_coeff), np.asarray(solver.mo_energy)
-    spaces = model.space_of(classify(molecule, coefficients, axes))
-    if ((np.abs(energies[:, None] - energies) < 1e-8) & (spaces[:, None] != spaces)).any():
+    irreps = classify(molecule, coefficients, axes)
+    coefficients = with_fixed_mixing(coefficients, energies, solver.mo_occ, irreps)
+    solver.mo_coeff[:] = coefficients  # in place, which keeps PySCF's symmetry labels
+    spaces = model.space_of(irreps)
+    if ((np.abs(energies[:, None] - energies) < DEGENERATE) & (spaces[:, None] != spaces)).any():
         note(f"{model.path}: orbitals: the counts part degenerate orbitals, which breaks the symmetry")
     if geometry.method == "casscf":
         coefficients, energies = _casscf(model, geometry, solver, axes, note)
@@ -115,6 +123,14 @@ def _by_element(model: Model, text: str, symbols: list[str]) -> dict[str, str]:
     return shells
 
 
+def _may_have_more_symmetry(molecule: gto.Mole, group: str) -> bool:
+    """Whether the nuclei have a larger subgroup of D2h. In C1 its axes could lie anywhere."""
+    irrep_names = symm.param.IRREP_ID_TABLE
+    larger = [other for other in STANDARD_AXES if len(irrep_names[other]) > len(irrep_names[group])]
+    charges, positions = molecule.atom_charges(), molecule.atom_coords()
+    return group == "C1" or any(orientations(other, charges, positions) for other in larger)
+
+
 def _casscf(
     model: Model,
     geometry: Geometry,
@@ -140,34 +156,45 @@ def _casscf(
     for ours, theirs in zip(irreps.tolist(), their_irreps.tolist(), strict=True):
         their_number |= {known ^ ours: number ^ theirs for known, number in their_number.items()}
 
-    solvers = []
-    for (multiplicity, irrep), count in states.items():
-        solver = (fci.direct_spin1_symm if has_symmetry else fci.direct_spin1).FCI(molecule)
-        solver.spin, solver.nroots = multiplicity - 1, count
-        solver.wfnsym = their_number.get(irrep, 0) if has_symmetry else None
-        solvers.append(fci.addons.fix_spin(solver, shift=1.0, ss=(multiplicity**2 - 1) / 4))
-    total = sum(states.values())
-    casscf = mcscf.CASSCF(hartree_fock, size, electrons)
-    casscf.conv_tol, casscf.max_cycle_macro = 1e-10, 200
-    if total > 1:
-        casscf = mcscf.state_average_mix(casscf, solvers, [1 / total] * total)
-    else:
-        casscf.fcisolver, casscf.nelecas = (
-            solvers[0],
-            ((electrons + solvers[0].spin) // 2, (electrons - solvers[0].spin) // 2),
-        )
+    def optimised(start: Floats) -> mcscf.mc1step.CASSCF:
+        solvers = []
+        for (multiplicity, irrep), count in states.items():
+            solver = (fci.direct_spin1_symm if has_symmetry else fci.direct_spin1).FCI(molecule)
+            solver.spin, solver.nroots = multiplicity - 1, count
+            solver.wfnsym = their_number.get(irrep, 0) if has_symmetry else None
+            solvers.append(fci.addons.fix_spin(solver, shift=1.0, ss=(multiplicity**2 - 1) / 4))
+        total = sum(states.values())
+        casscf = mcscf.CASSCF(hartree_fock, size, electrons)
+        casscf.conv_tol, casscf.max_cycle_macro = 1e-10, 200
+        if total > 1:
+            casscf = mcscf.state_average_mix(casscf, solvers, [1 / total] * total)
+        else:
+            casscf.fcisolver, casscf.nelecas = (
+                solvers[0],
+                ((electrons + solvers[0].spin) // 2, (electrons - solvers[0].spin) // 2),
+            )
+        casscf.kernel(start)
+        return casscf
+
+    start = np.asarray(hartree_fock.mo_coeff)[:, order]
+    overlap = molecule.intor("int1e_ovlp")
     try:
-        casscf.kernel(np.asarray(hartree_fock.mo_coeff)[:, order])
-    except (RuntimeError, ValueError, IndexError, AssertionError):
+        casscf = optimised(start)
+    except SOLVER_FAILURES:
         raise model.fault(
             "molecule.method",
             "CASSCF cannot find the states to average; ask for fewer, or add active orbitals",
         ) from None
+    if _may_have_more_symmetry(molecule, model.point_group):
+        # The start has that symmetry too, so it can lead to a saddle point that only rounding would leave.
+        with suppress(*SOLVER_FAILURES):
+            second = optimised(nudged(start, overlap, irreps[order]))
+            if second.converged and second.e_tot < casscf.e_tot - SAME_MINIMUM:
+                casscf = second
     if not casscf.converged:
         note("CASSCF did not converge fully; its orbitals are orthonormal all the same, and are used")
 
     coefficients, active = np.array(casscf.mo_coeff), slice(casscf.ncore, casscf.ncore + size)
-    overlap = molecule.intor("int1e_ovlp")
     density = overlap @ casscf.make_rdm1() @ overlap
     active_irreps = classify(molecule, coefficients[:, active], axes)
     for irrep in np.unique(active_irreps):
