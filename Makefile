@@ -62,6 +62,11 @@ test-two-nodes:
 	@scripts/setup.sh test
 	scripts/test-two-nodes.sh $(PYTEST_ARGS)
 
+.PHONY: test-processors
+test-processors:
+	@scripts/setup.sh test
+	scripts/test-processors.sh $(SETTING) -n 2 --dist loadfile $(PYTEST_ARGS)
+
 test-large:
 	@scripts/setup.sh test
 	$(BIN)/python -m pytest -s tests/large/above_2_gib.py $(PYTEST_ARGS)

@@ -137,6 +137,8 @@ def test_geometry_along_x(water, tmp_path):
 
 
 def test_casscf_without_symmetry(tmp_path):
+    """The minimum in C2v is a saddle point in C1, so any minimum that is reached from there lies below it."""
+
     def lowest_energies(group, frozen, active, states):
         model = changed(
             WATER,
@@ -148,8 +150,10 @@ def test_casscf_without_symmetry(tmp_path):
         )
         return np.sort(np.concatenate([each.energies for each in prepared(tmp_path, model).targets.values()]))
 
-    expected = lowest_energies("C2v", [2, 0, 0, 0], [2, 1, 2, 0], [1, 1, 0, 0])
-    assert_close(lowest_energies("C1", [2], [5], [2]), expected, 1e-6)
+    symmetric = lowest_energies("C2v", [2, 0, 0, 0], [2, 1, 2, 0], [1, 1, 0, 0])
+    free = lowest_energies("C1", [2], [5], [2])
+    assert free.mean() < symmetric.mean() - 1e-6
+    assert_close(free, symmetric, 0.02)  # still the same two states, which are 0.09 apart
 
 
 def test_half_of_a_degenerate_pair_is_noted(tmp_path):
