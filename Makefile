@@ -34,6 +34,11 @@ lint:
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/shellcheck $(SHELL_SCRIPTS)
 
+.PHONY: docs
+docs:
+	@scripts/setup.sh docs
+	$(BIN)/mkdocs build --strict
+
 bench:
 	@scripts/setup.sh test
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)
@@ -72,4 +77,4 @@ test-large:
 	$(BIN)/python -m pytest -s tests/large/above_2_gib.py $(PYTEST_ARGS)
 
 clean:
-	rm -rf build dist *.egg-info cdenprop_mpi/kernels/*.so demo-moments.h5
+	rm -rf build dist site *.egg-info cdenprop_mpi/kernels/*.so demo-moments.h5

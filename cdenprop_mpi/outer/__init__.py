@@ -1,1 +1,1 @@
-"""The outer region: bound states, scattering states and photoionization. docs/tasks/outer.md has the equations."""
+"""The outer region: bound states, scattering and photoionization. docs/tasks/outer.md has the equations."""

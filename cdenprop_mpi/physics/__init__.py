@@ -1,1 +1,1 @@
-"""The method, on NumPy arrays. Nothing here knows MPI or a file format; docs/background/theory.md derives it."""
+"""The method, on NumPy arrays. It knows neither MPI nor files; docs/background/theory.md derives it."""

@@ -1,0 +1,27 @@
+"""A hook of MkDocs that turns the formulas into MathML, which browsers typeset without any script."""
+
+import html
+import re
+
+from latex2mathml.converter import convert
+from mkdocs.exceptions import PluginError
+from mkdocs.structure.pages import Page
+
+# What the extension arithmatex makes of $...$ (a span) and of $$...$$ (a div).
+FORMULA = re.compile(r'<(?P<tag>span|div) class="arithmatex">\\[(\[](?P<tex>.*?)\\[)\]]</(?P=tag)>', re.S)
+# The converter passes on a command that it does not know as if it were a symbol.
+UNKNOWN_COMMAND = re.compile(r"\\[A-Za-z]+")
+
+
+def on_page_content(content: str, page: Page, **_: object) -> str:
+    """Return the page's HTML with its formulas typeset. A formula that cannot be fails the build."""
+
+    def typeset(formula: re.Match[str]) -> str:
+        tex = html.unescape(formula["tex"])
+        mathml = convert(tex, display="block" if formula["tag"] == "div" else "inline")
+        unknown = UNKNOWN_COMMAND.search(mathml)
+        if unknown:
+            raise PluginError(f"{page.file.src_uri}: cannot typeset {unknown[0]} in {tex}")
+        return mathml
+
+    return FORMULA.sub(typeset, content)
