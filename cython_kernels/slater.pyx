@@ -112,6 +112,30 @@ cdef int64_t fullest_bucket(const int64_t[::1] starts) noexcept:
     return most
 
 
+cdef inline void add_outer_products(
+    double sign, const double* left, const double* right,
+    int64_t terms, int64_t rows, int64_t columns, double* out,
+) noexcept nogil:
+    """out[a, b] += sign * sum over k of left[k, a] right[k, b]. The innermost loop is never one of length 1."""
+    cdef int64_t k, a, b
+    cdef double factor, total = 0
+    if columns > 1:
+        for k in range(terms):
+            for a in range(rows):
+                factor = sign * left[k * rows + a]
+                for b in range(columns):
+                    out[a * columns + b] += factor * right[k * columns + b]
+    elif rows > 1:
+        for k in range(terms):
+            factor = sign * right[k]
+            for a in range(rows):
+                out[a] += factor * left[k * rows + a]
+    else:
+        for k in range(terms):
+            total += left[k] * right[k]
+        out[0] += sign * total
+
+
 cdef class HoleIndex:
     """Finds the kets that differ from a bra by one electron at most.
 
@@ -236,22 +260,23 @@ cdef class HoleIndex:
         self.row_length = max(self.row_length, 3 * used // (2 * bras.shape[0] + 1))
         return np.asarray(indptr), np.asarray(kets)[:used], np.asarray(values)[:used]
 
-    def add_density(
+    def add_densities(
         self,
         const uint64_t[:, ::1] bras,
-        const double[:, ::1] left,
-        const double[:, ::1] right,
-        double[:, ::1] density,
+        const double[:, :, ::1] left,
+        const double[:, :, ::1] right,
+        double[:, :, :, ::1] densities,
     ):
-        """density[p, q] += sum over I, J, k of left[I, k] <I|E_pq|J> right[J, k]."""
-        cdef int64_t bra, link, column
-        cdef double total
+        """densities[p, q, a, b] += sum over I, J, k of left[I, k, a] <I|E_pq|J> right[J, k, b]."""
+        cdef int64_t bra, link
         cdef Link found
+        if left.shape[1] == 0 or left.shape[2] == 0 or right.shape[2] == 0:
+            return
         with nogil:
             for bra in range(bras.shape[0]):
                 for link in range(self.connect(&bras[0, 0], bra, bras.shape[0])):
                     found = self.links[link]
-                    total = 0
-                    for column in range(left.shape[1]):
-                        total += left[bra, column] * right[found.ket, column]
-                    density[found.p, found.q] += found.sign * total
+                    add_outer_products(
+                        found.sign, &left[bra, 0, 0], &right[found.ket, 0, 0],
+                        left.shape[1], left.shape[2], right.shape[2], &densities[found.p, found.q, 0, 0],
+                    )

@@ -1,6 +1,6 @@
 """Building Mu: the ranks divide its CSFs, and either keep their shares or pool them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,16 +8,16 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import Floats, as_slice, balanced_parts, slabs
 from cdenprop_mpi.engine.workspace import Workspace
 from cdenprop_mpi.kernels.contraction import transpose_sparse
+from cdenprop_mpi.model.states import target_basis
 from cdenprop_mpi.parallel.shared import concatenate, once_a_node
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics import l2
-from cdenprop_mpi.physics.basis_operator import BasisOperator, ContinuumPair, MixedBlock, MixedPart
+from cdenprop_mpi.physics.basis_operator import BasisOperator, L2Action
+from cdenprop_mpi.physics.blocks import ContinuumPair, MixedBlock, MixedPart, l2_l2
 from cdenprop_mpi.physics.channels import Channels, channels_of, common_orbitals
 from cdenprop_mpi.physics.csf_pieces import shares, tile_spans
 from cdenprop_mpi.physics.expansion import Expansion
 from cdenprop_mpi.physics.sparse import Sparse
-
-L2Action = Callable[[range, Floats, Floats], None]
 
 
 def basis_operator(
@@ -30,7 +30,7 @@ def basis_operator(
     problem = workspace.problem
     mu = np.array([problem.operators[name].matrix for name in operators])
     bra_channels, ket_channels = channels_of(problem, bra), channels_of(problem, ket)
-    workspace.load([bra, ket, *(f"targets/{name}" for name in bra_channels | ket_channels)])
+    workspace.load([bra, ket, *(target_basis(name) for name in bra_channels | ket_channels)])
     with workspace.team.meter.phase("slater"):
         continuum = list(_continuum_pairs(workspace, bra_channels, ket_channels, mu))
         bra_l2 = _mixed_block(workspace, bra, ket_channels, mu, pooled)
@@ -71,50 +71,59 @@ def _continuum_pairs(
 def _target_moments(workspace: Workspace, bra: str, ket: str, mu: Floats) -> Floats:
     """<Phi_j|O|Phi_i> as [op, j, i]. Each rank takes some of the bra's determinants."""
     left, right = workspace.channel_vectors(bra), workspace.channel_vectors(ket)
-    determinants = workspace.expansion(f"targets/{bra}").determinants
-    index = workspace.hole_index(f"targets/{bra}", f"targets/{ket}")
+    determinants = workspace.expansion(target_basis(bra)).determinants
+    index = workspace.hole_index(target_basis(bra), target_basis(ket))
     partial = np.zeros((len(mu), left.shape[1], right.shape[1]))
     for rows in map(
         as_slice, slabs(workspace.team.share(range(len(determinants))), tuning.TILE_DETERMINANTS)
     ):
-        acted, pairs = l2.act(determinants[rows], index, mu, right)
-        partial += left[rows].T @ acted.swapaxes(0, 1)
+        moments, pairs = l2.target_moments(determinants[rows], left[rows], index, mu, right)
+        partial += moments
         workspace.team.meter.count("kernel_work", pairs)
     return workspace.team.add(partial)
+
+
+def _mixed_parts(workspace: Workspace, basis: str, channels: dict[str, Channels]) -> dict[str, MixedPart]:
+    """The target sets' columns of D and X, side by side."""
+    occupied = workspace.expansion(basis).orbitals
+    parts = {}
+    overlap_columns = spectator_columns = slice(0, 0)
+    for name, each in channels.items():
+        _, orbitals = workspace.ionization(basis, name)
+        virtuals = np.flatnonzero(np.isin(each.orbitals, occupied, kind="table"))
+        overlap_columns = _following(overlap_columns, len(orbitals) * each.states)
+        spectator_columns = _following(spectator_columns, len(virtuals) * each.states)
+        parts[name] = MixedPart(each, orbitals, virtuals, overlap_columns, spectator_columns)
+    return parts
+
+
+def _following(previous: slice, length: int) -> slice:
+    return slice(previous.stop, previous.stop + length)
 
 
 def _mixed_block(
     workspace: Workspace, basis: str, channels: dict[str, Channels], mu: Floats, pooled: bool
 ) -> MixedBlock:
+    """D and X for this rank's CSFs, or for all if ``pooled``."""
     expansion, own = workspace.expansion(basis), workspace.own_csfs(basis)
-    ionizations = {name: workspace.ionization(basis, name) for name in channels}
-    parts = {
-        name: MixedPart(
-            each,
-            ionizations[name][1],
-            np.flatnonzero(np.isin(each.orbitals, expansion.orbitals, kind="table")),
-        )
-        for name, each in channels.items()
-    }
-    overlaps = np.empty((len(own), sum(len(p.orbitals) * p.channels.states for p in parts.values())))
-    spectators = np.empty(
-        (len(own), len(mu), sum(len(p.virtuals) * p.channels.states for p in parts.values()))
-    )
-    overlap_column = spectator_column = 0
+    parts = _mixed_parts(workspace, basis, channels)
+    overlap_width = max((part.overlap_columns.stop for part in parts.values()), default=0)
+    spectator_width = max((part.spectator_columns.stop for part in parts.values()), default=0)
+    overlaps = np.empty((len(own), overlap_width))
+    spectators = np.empty((len(own), len(mu), spectator_width))
     for name, part in parts.items():
-        ionization, states = ionizations[name][0], workspace.channel_vectors(name)
-        index = workspace.hole_index(basis, f"targets/{name}") if len(part.virtuals) else None
-        d = slice(overlap_column, overlap_column := overlap_column + len(part.orbitals) * states.shape[1])
-        x = slice(
-            spectator_column, spectator_column := spectator_column + len(part.virtuals) * states.shape[1]
-        )
-        row = 0
+        ionization, _ = workspace.ionization(basis, name)
+        states = workspace.channel_vectors(name)
+        virtuals = part.channels.orbitals[part.virtuals]
+        index = workspace.hole_index(basis, target_basis(name)) if len(virtuals) else None
+        rows = slice(0, 0)
         for tile in tiles(expansion, own, tuning.TILE_TERMS):
-            rows = slice(row, row := row + len(tile))
-            overlaps[rows, d] = ionization.overlaps(tile, part.orbitals, states)
+            rows = _following(rows, len(tile))
+            overlaps[rows, part.overlap_columns] = ionization.overlaps(tile, part.orbitals, states)
             if index is not None:
-                virtuals = part.channels.orbitals[part.virtuals]
-                spectators[rows, :, x] = ionization.spectators(tile, virtuals, states, index, mu)
+                spectators[rows, :, part.spectator_columns] = ionization.spectators(
+                    tile, virtuals, states, index, mu
+                )
     if pooled:
         own = range(len(expansion))
         overlaps, spectators = (concatenate(workspace.team, [array]) for array in (overlaps, spectators))
@@ -126,15 +135,16 @@ def _determinant_action(workspace: Workspace, bra: str, ket: str, mu: Floats) ->
     """This rank's rows of the L2-L2 block, as three factors. Using it is collective."""
     team, bras, kets = workspace.team, workspace.expansion(bra), workspace.expansion(ket)
     index, own = workspace.hole_index(bra, ket), bras.terms.rows(workspace.own_csfs(bra))
-    determinants = bras.determinants[as_slice(team.share(range(len(bras.determinants))))]
+    determinants = bras.determinants[workspace.own_determinants(bra)]
 
     def action(ops: range, vectors: Floats, out: Floats) -> None:
-        with team.meter.phase("slater"):
-            in_determinants = kets.to_determinants(vectors[len(vectors) - len(kets) :])
+        def slater(in_determinants: Floats) -> Floats:
             acted, pairs = l2.act(determinants, index, mu[as_slice(ops)], in_determinants)
-            in_csfs = own.times(concatenate(team, [acted.reshape(len(acted), len(ops) * vectors.shape[1])]))
-            out[...] = in_csfs.reshape(len(in_csfs), len(ops), vectors.shape[1]).swapaxes(0, 1)
-        team.meter.count("kernel_work", pairs)
+            team.meter.count("kernel_work", pairs)
+            return concatenate(team, [acted])
+
+        with team.meter.phase("slater"):
+            out[...] = l2_l2(own, slater, kets, kets.l2_part(vectors))
 
     return action
 
@@ -144,11 +154,11 @@ def _csf_pair_action(workspace: Workspace, bra: str, ket: str, mu: Floats) -> L2
     pairs, own = divide_csf_pairs(workspace, bra, ket, mu)
     matrix = _pooled(workspace.team, [pairs.rows(tile) for tile in own])
     workspace.team.meter.count("kernel_work", pairs.work)
-    csfs = len(workspace.expansion(ket))
+    kets = workspace.expansion(ket)
 
     def action(ops: range, vectors: Floats, out: Floats) -> None:
         for op, rows in zip(ops, out, strict=True):
-            matrix.of_operator(op).times(vectors[len(vectors) - csfs :], rows)
+            matrix.of_operator(op).times(kets.l2_part(vectors), rows)
 
     return action
 
@@ -167,7 +177,7 @@ def divide_csf_pairs(
 
     own = range(len(bras))
     if team.size > 1:
-        some = bras.determinants[as_slice(team.share(range(len(bras.determinants))))]
+        some = bras.determinants[workspace.own_determinants(bra)]
         costs = concatenate(team, [pairs.costs(some)])
         own = team.from_root(lambda: shares(bras.terms, costs, team.size))[team.rank]
     return pairs, map(bras.tile, tile_spans(bras.terms, own))

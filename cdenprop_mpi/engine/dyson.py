@@ -1,11 +1,11 @@
-"""Dyson orbitals, d[p] = <i p|Psi> = sum_q D[q, p, i] b[q] + sum_j <Phi_i|Phi_j> a[j p]."""
+"""Dyson orbitals: the ranks' shares of ``physics/dyson.py``."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import Floats, as_slice, slabs
+from cdenprop_mpi.arrays import Floats, slabs
 from cdenprop_mpi.engine.assembly import tiles
 from cdenprop_mpi.engine.ledger import Ledger
 from cdenprop_mpi.engine.plan import DysonJob
@@ -14,6 +14,7 @@ from cdenprop_mpi.model.outputs import Region, Sink
 from cdenprop_mpi.parallel.shared import concatenate
 from cdenprop_mpi.physics.channels import channels_of
 from cdenprop_mpi.physics.complex_states import combine
+from cdenprop_mpi.physics.dyson import TargetOverlaps, dyson_orbitals
 from cdenprop_mpi.physics.sparse import transposed
 
 
@@ -24,7 +25,7 @@ def compute_dyson(workspace: Workspace, job: DysonJob, sink: Sink) -> Iterator[f
     workspace.load([states.basis, *(targets.basis for targets in job.targets)])
     each = max(workspace.slab_bytes // (8 * states.rows_per_state * max(size, 1)), 1)
     ledger = Ledger(sink, job.outputs)
-    for panel in ledger.pieces(0, team.size * each):
+    for panel in ledger.row_pieces(team.size * each):
         if ledger.has(panel):
             continue
         own = team.share(panel)
@@ -37,7 +38,7 @@ def compute_dyson(workspace: Workspace, job: DysonJob, sink: Sink) -> Iterator[f
                 2 * min(each, len(panel)) * problem.orbital_count,
             )
             for some in slabs(targets.span, workspace.slab_bytes // (8 * held)):
-                real = dyson_orbitals(workspace, states.basis, vectors, targets.name, some)
+                real = _own_orbitals(workspace, states.basis, vectors, targets.name, some)
                 d = combine(real, False, states.is_complex).transpose(1, 2, 0)
                 sink.write(orbitals, d, own, some)
                 sink.write(norms, np.linalg.norm(d, axis=2), own, some)
@@ -45,7 +46,7 @@ def compute_dyson(workspace: Workspace, job: DysonJob, sink: Sink) -> Iterator[f
         yield len(panel) / len(states)
 
 
-def dyson_orbitals(workspace: Workspace, basis: str, vectors: Floats, target: str, span: range) -> Floats:
+def _own_orbitals(workspace: Workspace, basis: str, vectors: Floats, target: str, span: range) -> Floats:
     """Collective. d[p, k, i] for this rank's ``vectors`` [basis, k] and the target states ``span``."""
     problem, expansion = workspace.problem, workspace.expansion(basis)
     ionization, orbitals = workspace.ionization(basis, target)
@@ -55,13 +56,13 @@ def dyson_orbitals(workspace: Workspace, basis: str, vectors: Floats, target: st
             ionization.overlaps(tile, orbitals, states)
             for tile in tiles(expansion, workspace.own_csfs(basis), tuning.TILE_TERMS)
         ]
-    overlaps = concatenate(workspace.team, own)
+    with_l2 = concatenate(workspace.team, own)
 
     with workspace.team.meter.phase("apply"):
-        d = np.zeros((problem.orbital_count, len(span), vectors.shape[1]))
-        b = vectors[as_slice(range(len(vectors) - len(expansion), len(vectors)))]
-        d[orbitals] = (overlaps.T @ b).reshape(len(orbitals), len(span), vectors.shape[1])
+        with_channels = []
         for name, channels in channels_of(problem, basis).items():
-            if (between_targets := workspace.target_overlaps(target, span, name)) is not None:
-                d[channels.orbitals] += between_targets @ channels.grid(vectors)
-    return d.swapaxes(1, 2)
+            between_targets = workspace.target_overlaps(target, span, name)
+            if between_targets is not None:
+                with_channels.append((channels, between_targets))
+        overlaps = TargetOverlaps(len(span), orbitals, with_l2, with_channels)
+        return dyson_orbitals(overlaps, vectors, problem.orbital_count).swapaxes(1, 2)

@@ -10,9 +10,9 @@ from cdenprop_mpi.engine.ledger import Ledger
 from cdenprop_mpi.engine.moments import compute_moments
 from cdenprop_mpi.engine.plan import DysonJob, Job, MomentJob, cost
 from cdenprop_mpi.engine.workspace import Workspace
+from cdenprop_mpi.kernels.blas import load_dgemm
 from cdenprop_mpi.model.outputs import Sink
 from cdenprop_mpi.model.problem import Problem
-from cdenprop_mpi.parallel.blas import load_dgemm
 from cdenprop_mpi.parallel.team import Team
 
 

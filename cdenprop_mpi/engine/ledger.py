@@ -4,7 +4,12 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 
 from cdenprop_mpi.arrays import slabs
-from cdenprop_mpi.model.outputs import Output, Region, Sink
+from cdenprop_mpi.model.outputs import Output, Sink
+
+
+def _cut(spans: list[range], longest: int) -> list[range]:
+    edges = sorted({edge for span in spans for edge in (span.start, span.stop)})
+    return [piece for start, stop in pairwise(edges) for piece in slabs(range(start, stop), longest)]
 
 
 class Ledger:
@@ -17,12 +22,15 @@ class Ledger:
         self._outputs = outputs
         self._finished = [sink.finished(output) for output in outputs]
 
-    def pieces(self, axis: int, longest: int) -> list[range]:
-        """The rows (axis 0) or columns (axis 1) of the outputs, in pieces of up to ``longest``."""
-        whole = Region("", self._outputs[0].rows, self._outputs[0].columns)
-        spans = [region.columns if axis else region.rows for region in chain([whole], *self._finished)]
-        edges = sorted({edge for span in spans for edge in (span.start, span.stop)})
-        return [piece for pair in pairwise(edges) for piece in slabs(range(*pair), longest)]
+    def row_pieces(self, longest: int) -> list[range]:
+        """The rows of the outputs, in pieces of up to ``longest``."""
+        finished = [region.rows for region in chain(*self._finished)]
+        return _cut([self._outputs[0].rows, *finished], longest)
+
+    def column_pieces(self, longest: int) -> list[range]:
+        """The same for their columns."""
+        finished = [region.columns for region in chain(*self._finished)]
+        return _cut([self._outputs[0].columns, *finished], longest)
 
     def has(self, rows: range, columns: range | None = None) -> bool:
         """Whether every output has that piece. Without ``columns``, units are whole rows."""

@@ -4,7 +4,6 @@ Each function yields the fraction of its job that it has just finished.
 """
 
 from collections.abc import Iterator
-from typing import TypeVar
 
 import numpy as np
 
@@ -23,22 +22,32 @@ from cdenprop_mpi.parallel.grid import Layout
 from cdenprop_mpi.parallel.shared import concatenate
 from cdenprop_mpi.physics.basis_operator import BasisOperator
 from cdenprop_mpi.physics.complex_states import combine
+from cdenprop_mpi.physics.moments import moments
 from cdenprop_mpi.physics.sparse import transposed
-
-T = TypeVar("T")
 
 
 def compute_moments(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[float]:
-    return (_few_states if job.has_few_states else _many_states)(workspace, job, sink)
+    if job.has_few_states:
+        return _few_states(workspace, job, sink)
+    return _many_states(workspace, job, sink)
 
 
-def _few_is_bra(job: MomentJob) -> bool:
-    return len(job.bra) <= len(job.ket)
+def _region(job: MomentJob, op: int, of_few: range, of_many: range) -> Region:
+    """Where some states of each side meet in an operator's output, whose rows are the bras."""
+    path = job.outputs[op].path
+    return Region(path, of_few, of_many) if job.few_is_bra else Region(path, of_many, of_few)
 
 
-def _in_order(job: MomentJob, first: T, second: T) -> tuple[T, T]:
-    """From the order (bra, ket) to (fewer states, more states), and back."""
-    return (first, second) if _few_is_bra(job) else (second, first)
+def _is_done(job: MomentJob, ledger: Ledger, of_few: range, of_many: range) -> bool:
+    return ledger.has(of_few, of_many) if job.few_is_bra else ledger.has(of_many, of_few)
+
+
+def _pieces_of_few(job: MomentJob, ledger: Ledger, longest: int) -> list[range]:
+    return ledger.row_pieces(longest) if job.few_is_bra else ledger.column_pieces(longest)
+
+
+def _pieces_of_many(job: MomentJob, ledger: Ledger, longest: int) -> list[range]:
+    return ledger.column_pieces(longest) if job.few_is_bra else ledger.row_pieces(longest)
 
 
 def _few_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[float]:
@@ -47,7 +56,7 @@ def _few_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[fl
     Then each streams its own states of the other side past it.
     """
     team = workspace.team
-    (few, many), few_is_bra = _in_order(job, job.bra, job.ket), _few_is_bra(job)
+    few, many = job.few, job.many
     operator = basis_operator(workspace, many.basis, few.basis, job.operators, pooled=False)
     ops = range(len(job.operators))
     longest = max(
@@ -55,11 +64,11 @@ def _few_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[fl
     )
     ledger = Ledger(sink, job.outputs)
     streamed = len(workspace.problem.eigenstates[many.basis].energies) if many.is_group else operator.bra_size
-    panels = ledger.pieces(few_is_bra, team.size * tuning.UNIT_BYTES // (8 * max(streamed, 1)))
-    for some in ledger.pieces(
-        not few_is_bra, workspace.slab_bytes // (8 * few.rows_per_state * len(ops) * longest)
-    ):
-        if not (pending := [panel for panel in panels if not ledger.has(*_in_order(job, some, panel))]):
+    panels = _pieces_of_many(job, ledger, team.size * tuning.UNIT_BYTES // (8 * max(streamed, 1)))
+    at_a_time = workspace.slab_bytes // (8 * few.rows_per_state * len(ops) * longest)
+    for some in _pieces_of_few(job, ledger, at_a_time):
+        pending = [panel for panel in panels if not _is_done(job, ledger, some, panel)]
+        if not pending:
             continue
         vectors = transposed(workspace.vectors.everywhere(few, some))
         with team.meter.phase("apply"):
@@ -79,18 +88,19 @@ def _few_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[fl
                 stream = workspace.vectors.eigenvectors(many.basis, own, least=min(acted.shape[1], 32))
             elements = _stream_product(workspace, stream, acted)  # <many|O|few>
             for op, columns in zip(ops, np.hsplit(elements, len(ops)), strict=True):
-                if few_is_bra:
+                if job.few_is_bra:
                     _write(sink, job, op, operator.parities[op] * columns.T, some, own)
                 else:
                     _write(sink, job, op, columns, own, some)
-            sink.commit([Region(output.path, *_in_order(job, some, panel)) for output in job.outputs])
+            sink.commit([_region(job, op, some, panel) for op in ops])
             yield len(some) * len(panel) / (len(few) * len(many))
 
 
 def _stream_product(workspace: Workspace, stream: Stream, columns: Floats) -> Floats:
     meter = workspace.team.meter
     with meter.phase("product"):
-        product = np.vstack([np.empty((0, columns.shape[1])), *(rows @ columns for _, rows in stream)])
+        pieces = [moments(rows, columns) for _, rows in stream]
+        product = np.vstack([np.empty((0, columns.shape[1])), *pieces])
     meter.count("flops", 2 * len(product) * columns.size)
     return product
 
@@ -98,34 +108,34 @@ def _stream_product(workspace: Workspace, stream: Stream, columns: Floats) -> Fl
 def _many_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[float]:
     """Panel against panel on the process grid. A side with itself needs only the panels of one triangle."""
     grid = workspace.grid
-    (few, many), few_is_bra = _in_order(job, job.bra, job.ket), _few_is_bra(job)
+    few, many = job.few, job.many
     operator = basis_operator(workspace, many.basis, few.basis, job.operators, pooled=True)
-    panels, room = Panels(job, operator.bra_size, workspace.team.size, workspace.slab_bytes), workspace.room()
-    if not (longest := panels.longest(room)):
-        workspace.too_little_memory(panels.peak(longest := panels.shortest) + MARGIN - room)
-    few_layout, many_layout = _in_order(job, grid.row_layout, grid.column_layout)
+    longest = _panel_length(workspace, job, operator.bra_size)
+    few_layout = grid.row_layout if job.few_is_bra else grid.column_layout
+    many_layout = grid.column_layout if job.few_is_bra else grid.row_layout
     with_itself = few == many
 
     for op, parity in enumerate(operator.parities):
-        ledger, path = Ledger(sink, job.outputs[op : op + 1]), job.outputs[op].path
-        outers, inners = _in_order(job, ledger.pieces(0, longest), ledger.pieces(1, longest))
-        for place, outer in enumerate(outers):
-            pending = [
-                inner
-                for inner in inners[place * with_itself :]
-                if not ledger.has(*_in_order(job, outer, inner))
-            ]
+        ledger, path = Ledger(sink, [job.outputs[op]]), job.outputs[op].path
+        inners = _pieces_of_many(job, ledger, longest)
+        for place, outer in enumerate(_pieces_of_few(job, ledger, longest)):
+            needed = inners[place:] if with_itself else inners
+            pending = [inner for inner in needed if not _is_done(job, ledger, outer, inner)]
             if not pending:
                 continue
-            first = few_layout(outer, few.rows_per_state)
-            acted = _acted_share(workspace, few, first, operator, op, parity if few_is_bra else 1)
+            acted_layout = few_layout(outer, few.rows_per_state)
+            acted = _acted_share(workspace, few, acted_layout, operator, op, parity if job.few_is_bra else 1)
             for inner in pending:
-                second = many_layout(inner, many.rows_per_state)
-                plain = _plain_share(workspace, many, second)
-                (a, rows), (b, columns) = _in_order(job, (acted, first), (plain, second))
+                plain_layout = many_layout(inner, many.rows_per_state)
+                plain = _plain_share(workspace, many, plain_layout)
                 symmetry = parity if with_itself and inner == outer else 0
-                tile = grid.product(a, b, rows, columns, symmetry, workspace.slab_bytes)
-                del plain, a, b
+                if job.few_is_bra:
+                    rows, columns = acted_layout, plain_layout
+                    tile = grid.product(acted, plain, rows, columns, symmetry, workspace.slab_bytes)
+                else:
+                    rows, columns = plain_layout, acted_layout
+                    tile = grid.product(plain, acted, rows, columns, symmetry, workspace.slab_bytes)
+                del plain
                 _write(sink, job, op, tile, rows.own_side, columns.own_side)
                 regions = [Region(path, rows.span, columns.span)]
                 if with_itself and inner != outer:
@@ -135,6 +145,17 @@ def _many_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[f
                 sink.commit(regions)
                 yield len(regions) * len(outer) * len(inner) / (len(few) * len(many) * len(job.operators))
             del acted
+
+
+def _panel_length(workspace: Workspace, job: MomentJob, basis_size: int) -> int:
+    """The most states in a panel that the memory allows."""
+    panels = Panels(job, basis_size, workspace.team.size, workspace.slab_bytes)
+    room = workspace.room()
+    longest = panels.longest(room)
+    if longest:
+        return longest
+    workspace.too_little_memory(panels.peak(panels.shortest) + MARGIN - room)
+    return panels.shortest
 
 
 def _plain_share(workspace: Workspace, states: States, layout: Layout) -> Floats:

@@ -26,7 +26,21 @@ class MomentJob:
 
     @property
     def has_few_states(self) -> bool:
-        return min(len(self.bra), len(self.ket)) <= tuning.FEW_STATES
+        return len(self.few) <= tuning.FEW_STATES
+
+    @property
+    def few_is_bra(self) -> bool:
+        return len(self.bra) <= len(self.ket)
+
+    @property
+    def few(self) -> States:
+        """The side with fewer states, to which Mu is applied."""
+        return self.bra if self.few_is_bra else self.ket
+
+    @property
+    def many(self) -> States:
+        """The other side."""
+        return self.ket if self.few_is_bra else self.bra
 
     def __str__(self) -> str:
         return f"{' '.join(self.operators)} between {self.bra.name} and {self.ket.name}"

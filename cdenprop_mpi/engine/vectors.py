@@ -35,7 +35,9 @@ class VectorReader:
                 rows = real_rows(vectors[as_slice(piece)])
                 norms = np.vecdot(rows, rows)
             self._team.meter.count("bytes_read", rows.nbytes)
-            for bad in np.flatnonzero(~(np.abs(norms - 1) < NORM_TOLERANCE))[:1]:
+            normalised = np.abs(norms - 1) < NORM_TOLERANCE
+            if not normalised.all():
+                bad = int(np.argmin(normalised))
                 cause = (
                     f"has norm {np.sqrt(norms[bad]):.8g}, not 1"
                     if np.isfinite(norms[bad])
@@ -51,7 +53,9 @@ class VectorReader:
             with self._team.meter.phase("read"):
                 rows = real_rows(coefficients[as_slice(piece)])
             self._team.meter.count("bytes_read", rows.nbytes)
-            for bad in np.flatnonzero(~(np.abs(rows) < MAX_MAGNITUDE).all(axis=1))[:1]:
+            sensible = (np.abs(rows) < MAX_MAGNITUDE).all(axis=1)
+            if not sensible.all():
+                bad = int(np.argmin(sensible))
                 state = piece[bad * len(piece) // len(rows)]
                 raise fault(
                     self._problem.source,
@@ -84,7 +88,8 @@ class VectorReader:
         else:
             folded = self._fold(states, span)
         for piece, rows in folded:
-            if common := range(max(piece.start, own.start), min(piece.stop, own.stop)):
+            common = range(max(piece.start, own.start), min(piece.stop, own.stop))
+            if common:
                 yield common, rows[width * (common.start - piece.start) : width * (common.stop - piece.start)]
 
     def everywhere(self, states: States, span: range) -> Floats:

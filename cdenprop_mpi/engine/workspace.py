@@ -1,17 +1,19 @@
 """What the jobs of a run share: the indexed CSF lists, and the targets as determinant vectors."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import Floats, Ints, as_slice, balanced_parts
+from cdenprop_mpi.arrays import Floats, Ints, Words, as_slice, balanced_parts
 from cdenprop_mpi.engine.panels import slab_bytes
 from cdenprop_mpi.engine.vectors import VectorReader
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.kernels.slater import HoleIndex, sort_holes
 from cdenprop_mpi.model.problem import Problem
+from cdenprop_mpi.model.states import target_basis
 from cdenprop_mpi.parallel.grid import Grid
 from cdenprop_mpi.parallel.resources import memory_per_rank, resident_memory
 from cdenprop_mpi.parallel.shared import Arrays, concatenate, once_a_node
@@ -19,8 +21,19 @@ from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics import l2
 from cdenprop_mpi.physics.expansion import Expansion, expand
 from cdenprop_mpi.physics.ionization import Ionization
+from cdenprop_mpi.physics.moments import add_moments
 from cdenprop_mpi.physics.sparse import Sparse, transposed
 from cdenprop_mpi.units import readable_bytes
+
+
+@dataclass(frozen=True)
+class _CachedIndex:
+    ket: str
+    frozen: bytes
+    index: HoleIndex
+
+    def serves(self, ket: str, frozen: Words) -> bool:
+        return self.ket == ket and self.frozen == frozen.tobytes()
 
 
 class Workspace:
@@ -33,11 +46,11 @@ class Workspace:
         self.slab_bytes = tuning.SLAB_BYTES
         self._expansions: dict[str, Expansion] = {}
         self._channel_vectors: dict[str, Floats] = {}
-        self._last_index: tuple[str, bytes, HoleIndex] | None = None
+        self._last_index: _CachedIndex | None = None
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid(self.team)
+        return Grid(self.team, add_moments)
 
     def room(self) -> float:
         """The bytes that the fullest rank may still take."""
@@ -56,7 +69,8 @@ class Workspace:
 
     def size_buffers(self) -> None:
         """Fit the buffers to the memory that is left."""
-        if (room := self.room()) < 0:
+        room = self.room()
+        if room < 0:
             self.too_little_memory(-room)
         self.slab_bytes = self.vectors.slab_bytes = slab_bytes(room)
 
@@ -84,16 +98,21 @@ class Workspace:
         expansion = self.expansion(basis)
         return balanced_parts(expansion.terms.indptr, range(len(expansion)), self.team.size)[self.team.rank]
 
+    def own_determinants(self, basis: str) -> slice:
+        """This rank's share of the determinants of a CSF list."""
+        return as_slice(self.team.share(range(len(self.expansion(basis).determinants))))
+
     def hole_index(self, bra: str, ket: str) -> HoleIndex:
         """The determinants of ``ket``, ready to be met by those of ``bra``."""
         kets = self.expansion(ket)
         frozen = l2.frozen_core(self.expansion(bra), kets)
-        if self._last_index is None or self._last_index[:2] != (ket, frozen.tobytes()):
+        if self._last_index is None or not self._last_index.serves(ket, frozen):
             self._last_index = None
             with self.team.meter.phase("slater"):
                 [(starts, entries)] = once_a_node(self.team, [lambda: sort_holes(kets.determinants, frozen)])
-            self._last_index = (ket, frozen.tobytes(), HoleIndex(kets.determinants, frozen, starts, entries))
-        return self._last_index[2]
+            index = HoleIndex(kets.determinants, frozen, starts, entries)
+            self._last_index = _CachedIndex(ket, frozen.tobytes(), index)
+        return self._last_index.index
 
     def target_vectors(self, name: str, span: range) -> Floats:
         """Phi[determinant, i] for those states of a target set. The ranks divide the target-state rows."""
@@ -108,7 +127,7 @@ class Workspace:
         return self._channel_vectors[name]
 
     def _expand_targets(self, name: str, span: range) -> Floats:
-        basis = f"targets/{name}"
+        basis = target_basis(name)
         expansion = self.expansion(basis)
         with self.team.meter.phase("slater"):
             own = [
@@ -126,14 +145,16 @@ class Workspace:
             return np.eye(len(span), self.problem.channel_states[ket], span.start)
         if (left.irrep, left.multiplicity) != (right.irrep, right.multiplicity):
             return None
-        numbers = self.expansion(f"targets/{ket}").table.find(self.expansion(f"targets/{bra}").determinants)
+        numbers = self.expansion(target_basis(ket)).table.find(self.expansion(target_basis(bra)).determinants)
         both = numbers >= 0
         return self.target_vectors(bra, span)[both].T @ self.channel_vectors(ket)[numbers[both]]
 
     def ionization(self, basis: str, target: str) -> tuple[Ionization, Ints]:
         """How the L2 CSFs of a block leave a target set, and the orbitals from which they can."""
         block, targets = self.problem.eigenstates[basis], self.problem.targets[target]
-        ionization = Ionization(self.expansion(f"targets/{target}"), targets.multiplicity, block.multiplicity)
+        ionization = Ionization(
+            self.expansion(target_basis(target)), targets.multiplicity, block.multiplicity
+        )
         occupied = self.expansion(basis).orbitals
         of_irrep = occupied[self.problem.orbital_irreps[occupied] == block.irrep ^ targets.irrep]
         return ionization, ionization.open_orbitals(of_irrep)

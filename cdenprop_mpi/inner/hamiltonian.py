@@ -8,8 +8,6 @@ With D[q, p, i] = <i p|chi_q> as in the core, rho the target's transition densit
 The exchange density follows from the anticommutator: X[i q, j p] = delta_ij delta_qp - <i q|j p>.
 """
 
-from itertools import product
-
 import numpy as np
 from scipy.linalg import eigh
 
@@ -21,6 +19,7 @@ from cdenprop_mpi.kernels.hamiltonian import hamiltonian
 from cdenprop_mpi.kernels.slater import HoleIndex, sort_holes
 from cdenprop_mpi.model.problem import CsfList, TargetSet
 from cdenprop_mpi.physics.configurations import csfs_of
+from cdenprop_mpi.physics.densities import add_between_determinants
 from cdenprop_mpi.physics.expansion import Expansion
 from cdenprop_mpi.physics.ionization import Ionization
 from cdenprop_mpi.physics.signs import with_fixed_signs
@@ -55,11 +54,9 @@ class Target:
 
     def densities(self, ket: "Target", size: int) -> Floats:
         """<Phi_i|E_pq|Phi_j> as [i, j, p, q], over the first ``size`` orbitals."""
-        densities = np.zeros((len(self), len(ket), size, size))
-        for i, j in product(range(len(self)), range(len(ket))):
-            left, right = self.vectors[:, [i]].copy(), ket.vectors[:, [j]].copy()
-            ket.index.add_density(self.expansion.determinants, left, right, densities[i, j])
-        return densities
+        rho = np.zeros((size, size, len(self), len(ket)))
+        add_between_determinants(self.expansion.determinants, self.vectors, ket.index, ket.vectors, rho)
+        return rho.transpose(2, 3, 0, 1)
 
 
 class Hamiltonian:

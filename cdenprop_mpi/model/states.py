@@ -9,6 +9,16 @@ from cdenprop_mpi.model.problem import Problem
 _WITH_RANGE = re.compile(r"(?P<name>.+?):(?P<start>\d*)(?P<colon>:(?P<stop>\d*))?")
 
 
+def target_basis(name: str) -> str:
+    """The key of a target set in ``Problem.eigenstates``."""
+    return f"targets/{name}"
+
+
+def block_basis(name: str) -> str:
+    """The key of a block in ``Problem.eigenstates``."""
+    return f"blocks/{name}"
+
+
 @dataclass(frozen=True)
 class States:
     """The states ``span`` of ``name``, which are expanded in the basis of ``Problem.eigenstates[basis]``.
@@ -33,14 +43,14 @@ class States:
 def inner_states(problem: Problem) -> dict[str, States]:
     """All states of each block and each state group."""
     blocks = {
-        name: States(name, range(len(block.energies)), f"blocks/{name}")
+        name: States(name, range(len(block.energies)), block_basis(name))
         for name, block in problem.blocks.items()
     }
     return blocks | {
         name: States(
             name,
             range(len(group.energies)),
-            f"blocks/{group.block}",
+            block_basis(group.block),
             is_group=True,
             rows_per_state=2 if group.coefficients.dtype.kind == "c" else 1,
         )
@@ -51,7 +61,7 @@ def inner_states(problem: Problem) -> dict[str, States]:
 def target_states(problem: Problem) -> dict[str, States]:
     """All states of each target set."""
     return {
-        name: States(name, range(len(states.energies)), f"targets/{name}")
+        name: States(name, range(len(states.energies)), target_basis(name))
         for name, states in problem.targets.items()
     }
 

@@ -5,7 +5,7 @@ pool their rows of A, and those of a grid column their rows of B, one slab of th
 time. For n x n matrices a rank therefore holds O(n^2 / P) and receives O(n^2 / sqrt P).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 from math import isqrt
@@ -17,7 +17,6 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import Floats, as_slice, part, slabs
 from cdenprop_mpi.kernels.contraction import transpose
 from cdenprop_mpi.parallel import transfer
-from cdenprop_mpi.parallel.blas import add_product
 from cdenprop_mpi.parallel.team import Team
 
 if TYPE_CHECKING:
@@ -71,9 +70,10 @@ class Layout:
 
 
 class Grid:
-    """Rank r * columns + c sits in row r and column c."""
+    """Rank r * columns + c sits in row r and column c. ``add_product(a, b, c)`` is the local c += a b^T."""
 
-    def __init__(self, team: Team) -> None:
+    def __init__(self, team: Team, add_product: Callable[[Floats, Floats, Floats], None]) -> None:
+        self._add_product = add_product
         self.team = team
         self.rows, self.columns = grid_shape(team.size)
         self.row, self.column = divmod(team.rank, self.columns)
@@ -138,7 +138,7 @@ class Grid:
             pooled_b = self._pool(self._along_column, b[:, as_slice(slab)], columns, buffers[1])
             with meter.phase("product"):
                 for (down, across), block in blocks.items():
-                    add_product(
+                    self._add_product(
                         pooled_a[as_slice(down, top.start)], pooled_b[as_slice(across, left.start)], block
                     )
                     meter.count("flops", 2 * block.size * len(slab))

@@ -76,6 +76,10 @@ class Expansion:
         alpha, beta = np.hsplit(self.determinants[self.terms.columns], 2)
         return CsfList(indptr=self.terms.indptr, coefficients=self.terms.values, alpha=alpha, beta=beta)
 
+    def l2_part(self, vectors: Floats) -> Floats:
+        """b[q, k], the coefficients of these CSFs: the last rows of ``vectors`` [basis, k]."""
+        return vectors[len(vectors) - len(self) :]
+
     def to_determinants(self, vectors: Floats) -> Floats:
         """U^T vectors: from [ncsf, n] to [ndet, n]."""
         return self.terms.transpose_times(vectors, len(self.determinants))

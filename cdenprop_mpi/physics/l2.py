@@ -39,6 +39,14 @@ def act(bras: Words, kets: HoleIndex, mu: Floats, vectors: Floats) -> tuple[Floa
     return out, pairs
 
 
+def target_moments(
+    bras: Words, left: Floats, kets: HoleIndex, mu: Floats, right: Floats
+) -> tuple[Floats, int]:
+    """<Phi_j|O|Phi_i> = sum_IJ left[I, j] <I|O|J> right[J, i] as [op, j, i], and the count of (I, J)."""
+    acted, pairs = act(bras, kets, mu, right)
+    return left.T @ acted.swapaxes(0, 1), pairs
+
+
 class CsfPairs:
     """Forms rows of the block. ``ket_terms`` is U_ket^T, a row for each determinant."""
 
@@ -54,7 +62,10 @@ class CsfPairs:
         return self._accumulator.work + PAIR_COST * self._pairs
 
     def rows(self, bra: Expansion) -> Sparse:
-        """From right to left: the CSFs of a configuration share its determinants, and so that work."""
+        """U_bra O_det U_ket^T for the CSFs of ``bra``.
+
+        From right to left: the CSFs of a configuration share its determinants, and so that work.
+        """
         between_determinants = self._kets.operator_rows(bra.determinants, self._mu)
         self._pairs += len(between_determinants[1])
         with_csfs = self._accumulator.product(between_determinants, self._ket_terms)
@@ -68,7 +79,8 @@ class CsfPairs:
 
         Neighbours are alike, so a sample will do.
         """
-        step, costs = min(1 + len(bras) // 512, 31), [np.empty((0, 2))]
+        step = min(1 + len(bras) // 512, 31)
+        costs = [np.empty((0, 2))]
         sample = np.ascontiguousarray(bras[::step])
         for rows in map(as_slice, slabs(range(len(sample)), tuning.PAIR_TILE_TERMS // 2)):
             indptr, kets, values = self._kets.operator_rows(sample[rows], self._mu)

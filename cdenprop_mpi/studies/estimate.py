@@ -9,13 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import part, slabs
+from cdenprop_mpi.engine.densities import batch_lengths
 from cdenprop_mpi.engine.panels import Panels, slab_bytes
 from cdenprop_mpi.engine.plan import DensityJob, DysonJob, Job, MomentJob, plan_jobs
 from cdenprop_mpi.engine.workspace import Workspace
 from cdenprop_mpi.kernels.contraction import transpose_sparse
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
-from cdenprop_mpi.model.states import States
+from cdenprop_mpi.model.states import States, target_basis
 from cdenprop_mpi.parallel.grid import grid_shape
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics import l2
@@ -93,13 +94,13 @@ class _Model:
         bases = {side.basis for job in jobs for side in job.sides}
         channels = {name for basis in bases for name in channels_of(problem, basis)}
         lists = [
-            self.workspace.expansion(basis) for basis in bases | {f"targets/{name}" for name in channels}
+            self.workspace.expansion(basis) for basis in bases | {target_basis(name) for name in channels}
         ]
         tiled = any(isinstance(job, MomentJob) and not job.has_few_states for job in jobs)
         self.resident = _PYTHON + _MPI * (result.ranks > 1) + _SCIPY * tiled
         self.shared = sum(array.nbytes for each in lists for array in (*each.terms, each.determinants))
         self.shared += sum(
-            8 * self._determinants(f"targets/{name}") * problem.channel_states[name] for name in channels
+            8 * self._determinants(target_basis(name)) * problem.channel_states[name] for name in channels
         )
         result.shared_memory = self.shared
         self.resident += self.shared + 2 * sum(
@@ -152,7 +153,11 @@ class _Model:
             extra = 3.0 * min(8 * rows * self._size(job.states), self.slab_bytes)
             extra += 16 * self._overlaps(job.states.basis, job.states.basis, 0) / max(len(job.targets), 1)
         elif isinstance(job, DensityJob):
-            extra = self._index(job.ket.basis) + 48.0 * self.problem.orbital_count**2
+            bras, kets = batch_lengths(self.workspace, job, self.slab_bytes)
+            rows, columns = bras * job.bra.rows_per_state, kets * job.ket.rows_per_state
+            extra = self._index(job.ket.basis) + 24.0 * rows * columns * self.problem.orbital_count**2
+            for side, count in ((job.bra, rows), (job.ket, columns)):
+                extra += 8 * count * (self._size(side) + self._determinants(side.basis))
         else:
             extra = self._moments(job)
         self.result.units += not isinstance(job, MomentJob) or job.has_few_states

@@ -149,7 +149,7 @@ def _hdf5() -> Finding:
 def _blas() -> Finding:
     from threadpoolctl import threadpool_info
 
-    from cdenprop_mpi.parallel.blas import add_product
+    from cdenprop_mpi.kernels.blas import add_product
 
     # Small whole numbers, so that the product is exact; einsum does not call BLAS.
     a, b = np.random.default_rng(0).integers(-9, 10, (2, 200, 200)).astype(np.float64)
