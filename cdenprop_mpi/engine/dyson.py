@@ -31,7 +31,7 @@ def compute_dyson(workspace: Workspace, job: DysonJob, sink: Sink) -> Iterator[f
         own = team.share(panel)
         pieces = [rows for _, rows in workspace.vectors.own_share(states, panel, own)]
         vectors = transposed(np.vstack([np.empty((0, size)), *pieces]))
-        for targets, orbitals, norms in zip(job.targets, job.outputs[::2], job.outputs[1::2], strict=True):
+        for targets, orbitals, norms in zip(job.targets, job.orbital_outputs, job.norm_outputs, strict=True):
             held = max(
                 len(workspace.expansion(targets.basis).determinants),
                 4 * size,

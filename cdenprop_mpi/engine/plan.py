@@ -58,6 +58,14 @@ class DysonJob:
     def sides(self) -> tuple[States, ...]:
         return self.states, *self.targets
 
+    @property
+    def orbital_outputs(self) -> tuple[Output, ...]:
+        return self.outputs[0::2]
+
+    @property
+    def norm_outputs(self) -> tuple[Output, ...]:
+        return self.outputs[1::2]
+
     def __str__(self) -> str:
         return f"Dyson orbitals of {self.states.name}"
 
