@@ -16,7 +16,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-hooks: [docs/mathml.py]
+hooks: [docs/hooks.py]
 
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
