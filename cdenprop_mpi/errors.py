@@ -7,6 +7,10 @@ class InputError(ValueError):
     """A file, an argument or the environment is at fault. The message names it and gives the cause."""
 
 
+class ModelWarning(UserWarning):
+    """A doubt about a model or a result, with its cure. The command line prints these as notes."""
+
+
 def fault(source: object, item: str, cause: str) -> InputError:
     """The error ``source: item: cause``."""
     return InputError(f"{source}: {item}: {cause}")

@@ -10,5 +10,8 @@ class Listener:
     def note(self, text: str) -> None:
         """Something that the user should know."""
 
+    def report(self, lines: list[str]) -> None:
+        """Results in words, which other programs may read."""
+
     def advance(self, fraction: float, what: str) -> None:
         """``fraction`` of the work is done, most lately on ``what``."""

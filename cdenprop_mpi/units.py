@@ -5,6 +5,11 @@ BOHR_PER_ANGSTROM = 1.8897261246
 MEGABARN_PER_SQUARE_BOHR = 28.0028520539
 SPEED_OF_LIGHT = 137.035999084
 
+ENERGY_UNITS = {"eV": EV_PER_HARTREE, "hartree": 1.0}  # one hartree in each unit that users may choose
+
+# Of a grid of energies. Beyond these a run would take days, and a number is more likely mistyped.
+MOST_HARTREE, MOST_ENERGIES = 1e3, 10**6
+
 
 def readable_bytes(count: float) -> str:
     """Such as ``288 MB``; the prefixes are powers of 1000."""

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.cli import options
-from cdenprop_mpi.cli.tables import table
-from cdenprop_mpi.errors import fault
+from cdenprop_mpi.viewing.text_table import table
 
 if TYPE_CHECKING:
     from cdenprop_mpi.parallel.team import Team
@@ -22,15 +21,11 @@ def register(commands: options.Commands) -> None:
 
 
 def _check(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.formats.hdf5.input import read_problem
-    from cdenprop_mpi.workflows.check import examine
+    from cdenprop_mpi.workflows.check import check
+    from cdenprop_mpi.workflows.problems import open_problem
 
-    problem, rows = team.from_root(lambda: read_problem(arguments.input)), []
-    for finding in examine(team, problem):
-        if not finding.deviation <= arguments.tolerance:
-            cause = f"it fails the test for {finding.test} by {finding.deviation:.2g}, at {finding.where}"
-            raise fault(problem.source, finding.item, cause)
-        rows.append((finding.item, finding.test, f"{finding.deviation:.1e}"))
-    team.sync()
+    problem = open_problem(team, arguments.input)
+    findings = check(team, problem, arguments.tolerance)
+    rows = [(finding.item, finding.test, f"{finding.deviation:.1e}") for finding in findings]
     if team.rank == 0:
         print(table(("item", "test", "largest deviation"), rows, 2), f"{problem.source} passes", sep="\n")

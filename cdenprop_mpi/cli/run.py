@@ -47,8 +47,8 @@ def _demo(arguments: argparse.Namespace, team: "Team") -> None:
 
 
 def _compute(arguments: argparse.Namespace, team: "Team", source: Path, selection: Selection) -> None:
-    from cdenprop_mpi.cli.console import console_for
     from cdenprop_mpi.formats.hdf5.input import read_problem
+    from cdenprop_mpi.viewing.console import console_for
     from cdenprop_mpi.workflows.run import run
 
     with console_for(team, arguments.progress) as console:

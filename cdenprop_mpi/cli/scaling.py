@@ -9,7 +9,6 @@ from pathlib import Path
 
 from cdenprop_mpi.cli import options
 from cdenprop_mpi.cli.studies import workload_size
-from cdenprop_mpi.cli.tables import table
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats import figure_file
 from cdenprop_mpi.formats.safe_writing import writing
@@ -18,6 +17,7 @@ from cdenprop_mpi.studies.scaling import Study, strong_points, weak_points
 from cdenprop_mpi.studies.scaling_local import run_study
 from cdenprop_mpi.studies.scaling_sbatch import Cluster, write_jobs
 from cdenprop_mpi.units import readable_bytes
+from cdenprop_mpi.viewing.text_table import table
 
 _LAUNCHER = "mpirun -n {ranks}"
 _TIME = "01:00:00"

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cdenprop_mpi.cli import options
-from cdenprop_mpi.cli.tables import table
 from cdenprop_mpi.units import EV_PER_HARTREE
+from cdenprop_mpi.viewing.text_table import table
 
 _TOP = 10
 

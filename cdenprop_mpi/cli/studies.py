@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.cli import options
-from cdenprop_mpi.cli.tables import table
-from cdenprop_mpi.studies.sizes import LARGEST, NAMED_SIZES, SMALLEST, TARGET_WORKLOAD
+from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.studies.sizes import NAMED_SIZES, TARGET_WORKLOAD, parse_size
 from cdenprop_mpi.units import readable_bytes
+from cdenprop_mpi.viewing.text_table import table
 
 if TYPE_CHECKING:
     from cdenprop_mpi.parallel.team import Team
@@ -21,14 +22,10 @@ SIZE_HELP = (
 
 def workload_size(text: str) -> int | str:
     """An argument type."""
-    if text in NAMED_SIZES or text == TARGET_WORKLOAD:
-        return NAMED_SIZES.get(text, text)
-    if text.isdecimal() and SMALLEST <= int(text) <= LARGEST:
-        return int(text)
-    names = ", ".join([*NAMED_SIZES, TARGET_WORKLOAD])
-    raise argparse.ArgumentTypeError(
-        f"'{text}' is not one of {names}, or a number from {SMALLEST} to {LARGEST}"
-    )
+    try:
+        return parse_size(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def register(commands: options.Commands) -> None:
@@ -64,7 +61,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _synth(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.cli.console import console_for
+    from cdenprop_mpi.viewing.console import console_for
     from cdenprop_mpi.workflows.synth import synthesize
 
     with console_for(team, arguments.progress) as console:
@@ -82,14 +79,18 @@ def _synth(arguments: argparse.Namespace, team: "Team") -> None:
 
 def _estimate(arguments: argparse.Namespace) -> None:
     from cdenprop_mpi.formats.hdf5.input import read_problem
-    from cdenprop_mpi.studies.estimate import estimate, measure_gflops
+    from cdenprop_mpi.workflows.estimate import estimate
     from cdenprop_mpi.workflows.synth import workload
 
     problem = read_problem(arguments.input) if arguments.input else workload(arguments.synth)
-    gflops = arguments.gflops or measure_gflops()
-    selection = options.selection_from(arguments)
     found = estimate(
-        problem, selection, arguments.ranks, arguments.threads, arguments.memory, gflops, arguments.bandwidth
+        problem,
+        options.selection_from(arguments),
+        ranks=arguments.ranks,
+        threads=arguments.threads,
+        memory=arguments.memory,
+        gflops=arguments.gflops,
+        bandwidth=arguments.bandwidth,
     )
     if arguments.json:
         print(json.dumps(dataclasses.asdict(found), indent=2))
@@ -108,7 +109,7 @@ def _estimate(arguments: argparse.Namespace) -> None:
     ]
     print(f"{problem.source}\n{table(('quantity', 'predicted'), rows)}")
     print(
-        f"The time is a projection, at {gflops:.0f} Gflop/s a core and {arguments.bandwidth:g} GB/s a rank."
+        f"The time is a projection, at {found.assumed['gflops']:.0f} Gflop/s a core and {arguments.bandwidth:g} GB/s a rank."
     )
     if not found.fits:
         print(f"The run does not fit in {readable_bytes(arguments.memory)} a rank.")

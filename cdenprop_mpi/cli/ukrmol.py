@@ -1,15 +1,12 @@
 """The commands ``ukrmol`` and ``convert``."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.cli import options
-from cdenprop_mpi.errors import InputError
 
 if TYPE_CHECKING:
-    from cdenprop_mpi.formats.ukrmol.inputs.decks import Task
     from cdenprop_mpi.parallel.team import Team
 
 
@@ -35,49 +32,28 @@ def register(commands: options.Commands) -> None:
     convert.set_defaults(handler=_convert)
 
 
-def _read_tasks(deck: Path | None) -> "list[Task]":
-    from cdenprop_mpi.formats.text_file import decode, read_text
-    from cdenprop_mpi.formats.ukrmol.inputs.decks import read_tasks
-
-    if deck and str(deck) != "-":
-        return read_tasks(read_text(deck), str(deck))
-    if sys.stdin is None or sys.stdin.isatty():
-        raise InputError("name a deck, or give one on standard input")
-    return read_tasks(decode(sys.stdin.buffer.read()), "standard input")
-
-
 def _ukrmol(arguments: argparse.Namespace, team: "Team") -> None:
-    from cdenprop_mpi.cli.console import console_for
+    from cdenprop_mpi.viewing.console import console_for
     from cdenprop_mpi.workflows.run import gather_figures
-    from cdenprop_mpi.workflows.ukrmol import Destination, run_task
+    from cdenprop_mpi.workflows.ukrmol import Destination, run_deck
 
-    if arguments.no_text and not arguments.hdf5:
-        raise InputError("--no-text needs --hdf5 FILE, or nothing would be written")
+    deck = None if str(arguments.deck) == "-" else arguments.deck
+    destination = Destination(Path(), not arguments.no_text, arguments.hdf5)
     with console_for(team, arguments.progress) as console:
-        tasks = team.from_root(lambda: _read_tasks(arguments.deck))
-        console.start(tasks[0].deck.source)
-        written = []
-        for number, task in enumerate(tasks, 1):
-            hdf5 = arguments.hdf5
-            if hdf5 and number > 1:
-                hdf5 = hdf5.with_name(f"{hdf5.stem}.{number}{hdf5.suffix}")
-            destination = Destination(Path(), not arguments.no_text, hdf5)
-            console.report(run_task(team, task, destination, options.run_options_from(arguments), console))
-            if task.sides:
-                written += [f"fort.{task.output_unit}"] * destination.text + [str(hdf5)] * bool(hdf5)
-        console.finish(", ".join(written) or "no moments", gather_figures(team))
+        written = run_deck(team, deck, destination, options.run_options_from(arguments), console)
+        console.finish(", ".join(map(str, written)) or "no moments", gather_figures(team))
 
 
 def _convert(arguments: argparse.Namespace) -> None:
-    from cdenprop_mpi.cli.console import print_note
-    from cdenprop_mpi.formats.hdf5.input import write_problem
-    from cdenprop_mpi.formats.safe_writing import check_destination
-    from cdenprop_mpi.formats.ukrmol.run_directory.reading import find_decks, read_run
+    from cdenprop_mpi.parallel.team import Team
+    from cdenprop_mpi.viewing.console import Console
+    from cdenprop_mpi.workflows.convert import convert
 
-    check_destination(arguments.output, overwrite=arguments.overwrite)
-    decks, notes = arguments.deck or find_decks(arguments.folder), dict[str, None]()
-    problem, files = read_run(arguments.folder, decks, notes.setdefault)
-    for note in notes:
-        print_note(note)
-    write_problem(arguments.output, problem, overwrite=arguments.overwrite, inputs=[*decks, *files])
+    problem = convert(
+        arguments.folder,
+        arguments.output,
+        decks=arguments.deck,
+        overwrite=arguments.overwrite,
+        listener=Console(Team(), "none"),
+    )
     print(f"wrote {arguments.output}: {', '.join([*problem.blocks, *problem.states] or problem.targets)}")

@@ -4,8 +4,8 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, as_slice
 from cdenprop_mpi.engine.execute import execute
-from cdenprop_mpi.engine.plan import plan_jobs
-from cdenprop_mpi.model.outputs import Output, Sink
+from cdenprop_mpi.engine.plan import MomentJob, plan_jobs
+from cdenprop_mpi.model.outputs import MomentMatrix, Output, Sink
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.parallel.team import Team
@@ -23,11 +23,16 @@ class _MemorySink(Sink):
         ] = tile
 
 
-def compute_in_memory(team: Team, problem: Problem, selection: Selection) -> dict[str, AnyArray]:
-    """Collective. The datasets that a run would write, by path, on every rank."""
+def moments_in_memory(team: Team, problem: Problem, selection: Selection) -> list[MomentMatrix]:
+    """Collective. The moments that a run would write, on every rank. A pair comes one way round."""
+    jobs = [job for job in plan_jobs(problem, selection) if isinstance(job, MomentJob)]
     sink = _MemorySink()
-    for _ in execute(team, problem, plan_jobs(problem, selection), sink):
+    for _ in execute(team, problem, jobs, sink):
         pass
-    for array in sink.arrays.values():
-        team.add(array.view(np.float64))
-    return sink.arrays
+    matrices = []
+    for job in jobs:
+        for operator, output in zip(job.operators, job.outputs, strict=True):
+            values = sink.arrays[output.path]
+            team.add(values.view(np.float64))  # each rank has filled its own tiles
+            matrices.append(MomentMatrix(operator, job.bra.name, job.ket.name, values))
+    return matrices

@@ -21,9 +21,9 @@ def new_figure(width: float = 6.4, height: float = 4.2) -> "Figure":
     """The size is in inches."""
     if not can_plot():
         raise InputError(MISSING)
-    from matplotlib.figure import Figure
+    from cdenprop_mpi.formats.notebook_figure import NotebookFigure
 
-    return Figure(figsize=(width, height), dpi=150, layout="constrained")
+    return NotebookFigure(figsize=(width, height), dpi=150, layout="constrained")
 
 
 def save_figure(figure: "Figure", path: Path, *, overwrite: bool = True) -> None:

@@ -14,7 +14,12 @@ from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 
 def adopt_orbitals(given: GivenOrbitals, point_group: str, note: Callable[[str], None]) -> TargetOrbitals:
-    path, molecule, coefficients, labels = given.source, given.molecule, given.coefficients, given.labels
+    path, molecule, coefficients, labels = (
+        given.source,
+        given.molecule,
+        given.coefficients,
+        given.labels or [],
+    )
     if symbol := atom_without_core(molecule):
         raise fault(path, "[GTO]", f"{symbol} has no functions for its core; use an all-electron basis")
 
@@ -28,7 +33,7 @@ def adopt_orbitals(given: GivenOrbitals, point_group: str, note: Callable[[str],
     found = [classify(molecule, coefficients, axes) for axes in candidates]
     labelled = _irreps_of_labels(labels, point_group)
     if labelled is None:
-        if point_group != "C1":
+        if labels and point_group != "C1":
             note(f"{path}: its labels are not irreps of {point_group}, so the orbitals' own symmetry decides")
         best = int(np.argmin([(irreps == MIXED).sum() for irreps in found]))
     else:

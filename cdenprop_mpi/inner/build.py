@@ -1,14 +1,12 @@
-"""A model file in, a ``Problem`` out. The ranks divide the integrals, the target sets and the blocks."""
+"""A model in, a ``Problem`` out. The ranks divide the integrals, the target sets and the blocks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cdenprop_mpi.formats.molden.reading import read_molden
 from cdenprop_mpi.inner.adoption import adopt_orbitals
 from cdenprop_mpi.inner.basis import SphereBasis
 from cdenprop_mpi.inner.exponents import FreeParticleTest, free_particle_test, generate_exponents
@@ -20,7 +18,7 @@ from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.spaces import MAX_STATES, Spaces, spaces_of
 from cdenprop_mpi.inner.tails import continuum_shell
 from cdenprop_mpi.listener import Listener
-from cdenprop_mpi.model.basis import MAX_ENERGY
+from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.problem import Block, Problem, TargetSet
 from cdenprop_mpi.model.recipe import Model, Scattering
 from cdenprop_mpi.model.symmetry import SPIN_NAMES, symmetry_name
@@ -33,11 +31,14 @@ MOST_DROPPED = 0.15  # of the continuum orbitals; beyond it cross sections are o
 
 @dataclass(frozen=True)
 class Prepared:
+    """``free_particle`` tests the continuum of each l, up to ``max_energy`` hartree."""
+
     problem: Problem
     free_particle: list[FreeParticleTest]
+    max_energy: float | None
 
 
-def prepare(team: Team, model: Model, listener: Listener) -> Prepared | None:
+def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | None:
     """Collective. Rank 0 gets the result, and the others None."""
     with threadpool_limits(team.threads):
         orbitals, tests = team.from_root(lambda: _orbitals(model, listener.note))
@@ -60,26 +61,22 @@ def prepare(team: Team, model: Model, listener: Listener) -> Prepared | None:
         listener.advance(1.0, "inner-region states")
     if team.rank:
         return None
-    extras = orbitals.extras()
-    if model.scattering:
-        extras[MAX_ENERGY] = np.array([model.scattering.max_energy])
     problem = Problem(
         point_group=model.point_group,
         orbital_irreps=orbitals.irreps,
         operators=orbitals.operators(),
         targets=targets,
         blocks=blocks,
-        radius=model.scattering.radius if model.scattering else None,
-        extras=extras,
-        source=str(model.path),
+        source=model.source,
     )
-    return Prepared(validated(problem), tests)
+    max_energy = model.scattering.max_energy if model.scattering else None
+    return Prepared(validated(orbitals.described_in(problem, max_energy)), tests, max_energy)
 
 
 def _orbitals(model: Model, note: Callable[[str], None]) -> tuple[Orbitals, list[FreeParticleTest]]:
     source, scattering = model.orbitals, model.scattering
-    if isinstance(source, Path):
-        available = adopt_orbitals(read_molden(source), model.point_group, note)
+    if isinstance(source, GivenOrbitals):
+        available = adopt_orbitals(source, model.point_group, note)
     else:
         # With more, PySCF's threads and those of BLAS wait for each other, and the rounding varies.
         with threadpool_limits(1):
@@ -104,14 +101,14 @@ def _orbitals(model: Model, note: Callable[[str], None]) -> tuple[Orbitals, list
         amount = f"by {worst:.2g}" if np.isfinite(worst) else "altogether"
         cause = f"the continuum misses a free-particle level below {energy:.3g} hartree {amount}"
         cure = "use other exponents or a smaller radius, or trust only lower energies"
-        note(f"{model.path}: {cause}; {cure}")
+        note(f"{model.source}: {cause}; {cure}")
     shells = [continuum_shell(l, exponent, radius) for l in ls for exponent in exponents[l]]
     basis = SphereBasis(bound.molecule, shells, radius)
     orbitals = add_continuum(basis, bound, threshold, leaks := Leaks(basis, radius))
     if warning := leaks.warning(bound.coefficients):
         if leaks.dropped > MOST_DROPPED * (len(orbitals.irreps) - len(bound.irreps) + leaks.dropped):
             raise model.fault("continuum.radius", warning)
-        note(f"{model.path}: {warning}")
+        note(f"{model.source}: {warning}")
     return orbitals, tests
 
 

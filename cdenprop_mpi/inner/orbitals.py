@@ -6,12 +6,12 @@ from operator import xor
 
 import numpy as np
 
-from cdenprop_mpi.arrays import AnyArray, Floats, Ints
+from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.inner.basis import SphereBasis
 from cdenprop_mpi.inner.gaussians import TargetOrbitals, nuclei_of, shells_of
 from cdenprop_mpi.inner.leaks import Leaks
-from cdenprop_mpi.model.basis import AO_COEFFICIENTS, BOUNDARY_AMPLITUDES, AtomicBasis
-from cdenprop_mpi.model.problem import Operator
+from cdenprop_mpi.model.basis import AtomicBasis, Boundary
+from cdenprop_mpi.model.problem import Operator, Problem
 from cdenprop_mpi.model.recipe import Model
 from cdenprop_mpi.physics.angular import partial_waves
 from cdenprop_mpi.physics.harmonics import multipole_name, reflection_parities
@@ -69,19 +69,19 @@ class Orbitals:
             for m, matrix in enumerate(self.basis.gradient(), -1)
         }
 
-    def extras(self) -> dict[str, AnyArray]:
-        """The nuclei, the atomic basis, the orbitals over it, and their boundary amplitudes."""
+    def described_in(self, problem: Problem, max_energy: float | None) -> Problem:
+        """The problem with the nuclei, the atomic basis, these orbitals over it, and their boundary."""
         basis = self.basis
         shells, to_ours = shells_of(basis.target)
-        inner, outer = np.split(self.coefficients, [basis.target.nao])
-        ours = AtomicBasis(gaussians=(*shells, *basis.continuum))
-        extras = nuclei_of(basis.target).extras() | ours.extras()
-        extras[AO_COEFFICIENTS] = np.vstack([to_ours @ inner, outer]).T
-        if basis.tails:
-            extras[BOUNDARY_AMPLITUDES] = boundary_amplitudes(
-                ours, extras[AO_COEFFICIENTS], basis.tails.radius
-            )
-        return extras
+        on_nuclei, on_centre = np.split(self.coefficients, [basis.target.nao])
+        atomic_basis = AtomicBasis(gaussians=(*shells, *basis.continuum))
+        ao_coefficients = np.vstack([to_ours @ on_nuclei, on_centre]).T
+        problem = problem.with_molecule(nuclei_of(basis.target), atomic_basis, ao_coefficients)
+        if basis.tails is None:
+            return problem
+        radius = basis.tails.radius
+        amplitudes = boundary_amplitudes(atomic_basis, ao_coefficients, radius)
+        return problem.with_boundary(Boundary(radius=radius, amplitudes=amplitudes, max_energy=max_energy))
 
 
 def add_continuum(basis: SphereBasis, bound: TargetOrbitals, threshold: float, leaks: Leaks) -> Orbitals:

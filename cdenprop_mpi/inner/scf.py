@@ -40,7 +40,7 @@ def compute_orbitals(model: Model, geometry: Geometry, note: Callable[[str], Non
     solver.mo_coeff[:] = coefficients  # in place, which keeps PySCF's symmetry labels
     spaces = model.space_of(irreps)
     if ((np.abs(energies[:, None] - energies) < DEGENERATE) & (spaces[:, None] != spaces)).any():
-        note(f"{model.path}: orbitals: the counts part degenerate orbitals, which breaks the symmetry")
+        note(f"{model.source}: orbitals: the counts part degenerate orbitals, which breaks the symmetry")
     if geometry.method == "casscf":
         coefficients, energies = _casscf(model, geometry, solver, axes, note)
     return TargetOrbitals(molecule, coefficients, classify(molecule, coefficients, axes), energies, axes)

@@ -1,23 +1,15 @@
-"""The nuclei and the atomic basis, and their form in ``Problem.extras``. Lengths are in bohr.
+"""The nuclei, the atomic basis and the orbitals on the sphere. Lengths are in bohr.
 
 A shell gives 2l + 1 atomic functions, m = -l ... l. S_lm and X_lm are those of ``physics/harmonics.py``.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from math import gamma, isqrt, pi
 
 import numpy as np
 
-from cdenprop_mpi.arrays import AnyArray, Floats, Ints
-from cdenprop_mpi.errors import InputError, fault
+from cdenprop_mpi.arrays import Floats, Ints
 
-Extras = Mapping[str, AnyArray]
-
-AO_COEFFICIENTS = "orbitals/ao_coefficients"
-BOUNDARY_AMPLITUDES = "orbitals/boundary_amplitudes"
-MAX_ENERGY = "basis/max_energy"
 HIGHEST_L = 60  # far beyond any basis, and low enough for the norms to stay within floating point
 
 
@@ -43,28 +35,6 @@ class Nuclei:
 
         known = {element.number: element.symbol for element in elements if element.number > 0}
         return [known.get(number, "X") for number in self.atomic_numbers.tolist()]
-
-    def extras(self) -> dict[str, AnyArray]:
-        return {
-            "nuclei/charges": self.charges,
-            "nuclei/positions": self.positions,
-            "nuclei/core_electrons": self.core_electrons,
-        }
-
-    @classmethod
-    def from_extras(cls, extras: Extras, source: object) -> "Nuclei":
-        group = _Group(extras, source, "nuclei", "the nuclei")
-        charges = group.reals("charges", None)
-        has_cores = "nuclei/core_electrons" in extras
-        return cls(
-            charges=charges,
-            positions=group.reals("positions", len(charges), 3),
-            core_electrons=(
-                group.counts("core_electrons", len(charges))
-                if has_cores
-                else np.zeros(len(charges), np.int64)
-            ),
-        )
 
 
 def primitive_norms(l: int, exponents: Floats) -> Floats:
@@ -125,107 +95,33 @@ class AtomicBasis:
     def size(self) -> int:
         return int(self.offsets[-1])
 
-    def extras(self) -> dict[str, AnyArray]:
-        shells = self.gaussians
-        arrays: dict[str, AnyArray] = {
-            "basis/l": np.array([shell.l for shell in shells], np.int64),
-            "basis/centres": np.array([shell.centre for shell in shells]).reshape(-1, 3),
-            "basis/continuum": np.array([shell.continuum for shell in shells], np.int64),
-            "basis/indptr": np.cumsum([0, *(len(shell.exponents) for shell in shells)], dtype=np.int64),
-            "basis/exponents": np.concatenate([np.empty(0), *(shell.exponents for shell in shells)]),
-            "basis/coefficients": np.concatenate([np.empty(0), *(shell.coefficients for shell in shells)]),
-        }
-        if self.splines:
-            arrays["basis/spline_l"] = np.array([shell.l for shell in self.splines], np.int64)
-            arrays["basis/spline_knots"] = np.array([shell.knots for shell in self.splines])
-            arrays["basis/spline_coefficients"] = np.array([shell.coefficient for shell in self.splines])
-        return arrays
 
-    @classmethod
-    def from_extras(cls, extras: Extras, source: object) -> "AtomicBasis":
-        group = _Group(extras, source, "basis", "the atomic basis")
-        has_splines = any(path.startswith("basis/spline_") for path in extras)
-        return cls(gaussians=_gaussian_shells(group), splines=_spline_shells(group) if has_splines else ())
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Boundary:
+    """The orbitals on the R-matrix sphere of ``radius`` bohr.
+
+    There orbital p is the sum of ``amplitudes[p, lm]`` X_lm / r, with lm = l (l + 1) + m. ``max_energy`` is
+    the highest electron energy, in hartree, for which the continuum is good; None if that is not known.
+    """
+
+    radius: float
+    amplitudes: Floats
+    max_energy: float | None = None
+
+    @property
+    def max_l(self) -> int:
+        return isqrt(self.amplitudes.shape[1]) - 1
 
 
-def ao_coefficients_from_extras(
-    extras: Extras, source: object, orbital_count: int, basis: AtomicBasis
-) -> Floats:
-    """C [norb, nao] in orbital p = sum of C[p, mu] times atomic function mu."""
-    group = _Group(extras, source, "orbitals", "the orbitals' coefficients in the atomic basis")
-    return group.reals("ao_coefficients", orbital_count, basis.size)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Molecule:
+    """Orbitals in space: ``ao_coefficients`` [norb, nao] over ``basis``, and their ``irreps`` [norb].
 
+    Continuum functions end at ``radius``, if there is a sphere.
+    """
 
-def boundary_amplitudes_from_extras(extras: Extras, source: object, orbital_count: int) -> Floats:
-    """u [norb, lm]: on the sphere, orbital p is the sum of u[p, lm] X_lm / r."""
-    group = _Group(extras, source, "orbitals", "the orbitals on the sphere")
-    amplitudes = group.reals("boundary_amplitudes", orbital_count, None)
-    if (root := isqrt(waves := amplitudes.shape[1])) ** 2 != waves or not 0 < root <= HIGHEST_L + 1:
-        raise group.fault("boundary_amplitudes", f"it has {waves} columns, which is not (lmax + 1)^2")
-    return amplitudes
-
-
-@dataclass(frozen=True)
-class _Group:
-    """Checked access to the extras under ``name``. A length of None in a shape stands for any."""
-
-    extras: Extras
-    source: object
-    name: str
-    meaning: str
-
-    def fault(self, item: str, cause: str) -> InputError:
-        return fault(self.source, f"{self.name}/{item}", cause)
-
-    def reals(self, item: str, *shape: int | None) -> Floats:
-        if (array := self.extras.get(f"{self.name}/{item}")) is None:
-            raise self.fault(item, f"it is missing, so the file does not give {self.meaning}")
-        if array.ndim != len(shape) or any(
-            wanted not in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
-        ):
-            expected = ", ".join("n" if length is None else str(length) for length in shape)
-            raise self.fault(item, f"its shape is {list(array.shape)}, not [{expected}]")
-        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-            raise self.fault(item, "it must hold finite real numbers")
-        return np.asarray(array, np.float64)
-
-    def counts(self, item: str, length: int | None, highest: int = 2**31) -> Ints:
-        values = self.reals(item, length)
-        for bad in values[(values < 0) | (values > highest) | (values != np.rint(values))][:1]:
-            raise self.fault(item, f"it has {bad:g}, which is not a whole number from 0 to {highest}")
-        return values.astype(np.int64)
-
-
-def _gaussian_shells(group: _Group) -> tuple[GaussianShell, ...]:
-    ls = group.counts("l", None, HIGHEST_L)
-    centres = group.reals("centres", len(ls), 3)
-    continuum = group.counts("continuum", len(ls), 1)
-    indptr = group.counts("indptr", len(ls) + 1)
-    if indptr[0] or (np.diff(indptr) < 1).any():
-        raise group.fault("indptr", "it must start at 0 and rise, since every shell needs a primitive")
-    exponents = group.reals("exponents", int(indptr[-1]))
-    if (exponents <= 0).any():
-        raise group.fault("exponents", f"it has {exponents.min():g}, but an exponent must be positive")
-    coefficients = group.reals("coefficients", len(exponents))
-    return tuple(
-        GaussianShell(
-            l=int(ls[shell]),
-            centre=centres[shell],
-            exponents=exponents[start:stop],
-            coefficients=coefficients[start:stop],
-            continuum=bool(continuum[shell]),
-        )
-        for shell, (start, stop) in enumerate(pairwise(indptr))
-    )
-
-
-def _spline_shells(group: _Group) -> tuple[SplineShell, ...]:
-    ls = group.counts("spline_l", None, HIGHEST_L)
-    knots = group.reals("spline_knots", len(ls), None)
-    if knots.shape[1] < 2 or (np.diff(knots) < 0).any():
-        raise group.fault("spline_knots", "each row must have two knots or more, in ascending order")
-    coefficients = group.reals("spline_coefficients", len(ls))
-    return tuple(
-        SplineShell(l=int(l), knots=row, coefficient=float(coefficient))
-        for l, row, coefficient in zip(ls, knots, coefficients, strict=True)
-    )
+    nuclei: Nuclei
+    basis: AtomicBasis
+    radius: float | None
+    ao_coefficients: Floats
+    irreps: Ints

@@ -13,12 +13,12 @@ if TYPE_CHECKING:
 class GivenOrbitals:
     """The columns of ``coefficients`` [nao, n], over the basis of ``molecule``.
 
-    ``energies`` [n] are in hartree, and ``labels`` are the program's own names of their irreps. ``source``
-    is what messages call them.
+    ``energies`` [n] are in hartree, and ``labels`` are the program's own names of their irreps, if any.
+    ``source`` is what messages call them.
     """
 
     source: str
     molecule: "Mole"
     coefficients: Floats
     energies: Floats
-    labels: list[str]
+    labels: list[str] | None

@@ -31,6 +31,16 @@ class Output:
         return prod(self.shape) * (16 if self.is_complex else 8)
 
 
+@dataclass(frozen=True, eq=False)
+class MomentMatrix:
+    """``values[i, j]`` = <state i of ``bra``|``operator``|state j of ``ket``>, over the selected states."""
+
+    operator: str
+    bra: str
+    ket: str
+    values: AnyArray
+
+
 class Region(NamedTuple):
     """A rectangle of states in the output at ``path``."""
 

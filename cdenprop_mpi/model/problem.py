@@ -1,12 +1,18 @@
 """What a calculation starts from. docs/background/theory.md has the conventions; all units are atomic."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats, Ints, Rows
+from cdenprop_mpi.model import extras as stored
+from cdenprop_mpi.model.basis import AtomicBasis, Boundary, Nuclei
+
+# The names of the operators that photoionization and oscillator strengths need
+DIPOLES = ("x", "y", "z")
+VELOCITY_DIPOLES = ("d_dx", "d_dy", "d_dz")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,8 +110,10 @@ class StateGroup:
 class Problem:
     """Orbitals, operators and states of one molecule at one geometry.
 
-    ``extras`` holds the optional datasets of the input file by path (``nuclei/charges``, ...), and
-    ``radius`` is that of the R-matrix sphere. ``source`` is what error messages call the problem.
+    ``radius`` is that of the R-matrix sphere, in bohr, and ``source`` is what messages call the problem.
+    ``extras`` holds the optional datasets of the input file by path (``nuclei/charges``, ...). The properties
+    ``nuclei``, ``atomic_basis``, ``ao_coefficients`` and ``boundary`` give them as typed data, and raise
+    ``InputError`` if they are absent or damaged.
     """
 
     point_group: str
@@ -117,6 +125,34 @@ class Problem:
     radius: float | None = None
     extras: Mapping[str, AnyArray] = field(default_factory=dict)
     source: str = "problem"
+
+    @property
+    def nuclei(self) -> Nuclei:
+        """Their charges, and their positions in bohr."""
+        return stored.nuclei_in(self.extras, self.source)
+
+    @property
+    def atomic_basis(self) -> AtomicBasis:
+        """The Gaussians and B-splines that the orbitals are made of."""
+        return stored.atomic_basis_in(self.extras, self.source)
+
+    @property
+    def ao_coefficients(self) -> Floats:
+        """C [norb, nao]: orbital p is the sum of C[p, mu] times function mu of ``atomic_basis``."""
+        return stored.ao_coefficients_in(self.extras, self.source, self.orbital_count)
+
+    @property
+    def boundary(self) -> Boundary:
+        """The orbitals on the sphere, which the outer region needs."""
+        return stored.boundary_in(self.extras, self.source, self.orbital_count, self.radius)
+
+    def with_molecule(self, nuclei: Nuclei, atomic_basis: AtomicBasis, ao_coefficients: Floats) -> "Problem":
+        """A copy whose properties of these names have these values."""
+        return replace(self, extras=stored.with_molecule(self.extras, nuclei, atomic_basis, ao_coefficients))
+
+    def with_boundary(self, boundary: Boundary) -> "Problem":
+        """A copy with this ``boundary``, and its radius."""
+        return replace(self, radius=boundary.radius, extras=stored.with_boundary(self.extras, boundary))
 
     @property
     def orbital_count(self) -> int:

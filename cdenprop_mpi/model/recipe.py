@@ -7,6 +7,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Ints
 from cdenprop_mpi.errors import InputError, fault
+from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 Atom = tuple[str, tuple[float, ...]]
@@ -43,9 +44,10 @@ class Scattering:
 class Model:
     """Lists of counts have an entry for each irrep. Without ``scattering`` there is only the target."""
 
-    path: Path
+    source: str  # what messages call the model
+    files: list[Path]  # all that it was read from
     point_group: str
-    orbitals: Path | Geometry
+    orbitals: GivenOrbitals | Geometry
     frozen: list[int]
     active: list[int]
     virtual: list[int]
@@ -76,4 +78,4 @@ class Model:
         return spaces
 
     def fault(self, key: str, cause: str) -> InputError:
-        return fault(self.path, key, cause)
+        return fault(self.source, key, cause)

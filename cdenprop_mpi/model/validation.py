@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cdenprop_mpi.arrays import AnyArray, Floats, Ints, Rows
 from cdenprop_mpi.errors import fault, suggestion
+from cdenprop_mpi.model.extras import EXTRA_AXES
 from cdenprop_mpi.model.occupations import as_integers, as_reals, as_words
 from cdenprop_mpi.model.problem import Block, CsfList, Eigenstates, Operator, Problem, StateGroup
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, point_group_name
@@ -26,15 +27,6 @@ NORM_TOLERANCE = 1e-5
 
 # Relative to an operator's largest element. It admits integrals that were stored in single precision.
 OPERATOR_TOLERANCE = 1e-6
-
-# The optional arrays that the format defines. Others are passed on unseen.
-EXTRA_AXES = {
-    **{f"nuclei/{name}": 1 for name in ("charges", "core_electrons")},
-    **{f"basis/{name}": 1 for name in ("l", "continuum", "indptr", "exponents", "coefficients")},
-    **{f"basis/{name}": 1 for name in ("spline_l", "spline_coefficients")},
-    **{f"orbitals/{name}": 2 for name in ("ao_coefficients", "boundary_amplitudes")},
-    **dict.fromkeys(("nuclei/positions", "basis/centres", "basis/spline_knots"), 2),
-}
 
 _KINDS = {"integers": "iu", "real numbers": "iuf", "numbers": "iufc"}
 _States = TypeVar("_States", bound=Eigenstates)

@@ -2,9 +2,6 @@
 
 from cdenprop_mpi.arrays import Floats
 
-DIPOLES = ("x", "y", "z")
-VELOCITY_DIPOLES = ("d_dx", "d_dy", "d_dz")
-
 
 def oscillator_strengths(gaps: Floats, squared_dipoles: Floats) -> Floats:
     """f = (2/3) (E_final - E_initial) |<initial|r|final>|^2, in the length form and atomic units."""

@@ -26,6 +26,12 @@ class Scattering(NamedTuple):
         """K = T (1 + iT)^-1, which is real."""
         return np.asarray(np.linalg.solve(np.eye(len(self.open)) + 1j * self.t_matrix, self.t_matrix).real)
 
+    def padded_k_matrix(self, channel_count: int) -> Floats:
+        """K over all channels, with 0 for the closed ones."""
+        padded = np.zeros((channel_count, channel_count))
+        padded[np.ix_(self.open, self.open)] = self.k_matrix
+        return padded
+
 
 def scatter(
     sphere: Sphere, potential: Potential, sectors: Sequence[Sector], radius: float, energies: Floats

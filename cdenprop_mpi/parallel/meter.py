@@ -2,11 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Literal, get_args
 
 Phase = Literal["plan", "read", "slater", "apply", "product", "communicate", "write", "checkpoint", "wait"]
 Count = Literal["flops", "kernel_work", "bytes_received", "bytes_read", "bytes_written"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankFigures:
+    """What the ranks of a run have measured. Each list has an entry for each rank."""
+
+    seconds: dict[str, list[float]]  # by phase
+    counts: dict[str, list[float]] = field(default_factory=dict)
+    peak_memory: list[float] = field(default_factory=list)  # in bytes
 
 
 class Meter:

@@ -1,18 +1,21 @@
-"""The cross sections and asymmetry parameters of a result: read, tabulated and drawn."""
+"""The cross sections and asymmetry parameters of a result: tabulated and drawn."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.csv_file import write_csv
 from cdenprop_mpi.formats.figure_file import new_figure
-from cdenprop_mpi.formats.hdf5.access import reading
+from cdenprop_mpi.model.outer_results import Photoionization
 from cdenprop_mpi.units import EV_PER_HARTREE
-from cdenprop_mpi.viewing.figures import DEGENERATE, finish, literal
-from cdenprop_mpi.viewing.request import Request
-from cdenprop_mpi.viewing.stored import StoredResult
+from cdenprop_mpi.viewing.figures import DEGENERATE, literal
+from cdenprop_mpi.viewing.request import Destination, Exported
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_CURVES = 10  # as many as there are colours
 
@@ -26,38 +29,32 @@ class Partial(NamedTuple):
     beta: Floats
 
 
-def partial_cross_sections(stored: StoredResult) -> tuple[Floats, list[Partial]]:
-    """The photon energies, and the target states that are reached, from the lowest."""
-    if "photoionization" not in stored.root:
-        raise stored.lacks("cross sections", "make a result with 'cdenprop-mpi photoionize'")
-    group, result, found = stored.root["photoionization"], stored.result, []
-    forms = ["length", "velocity"] if "velocity" in group else ["length"]
-    with reading(stored.source, group.path):
-        lowest = np.concatenate([levels.energies for levels in stored.targets.values()]).min()
-        for name, levels in stored.targets.items():
-            sigma = np.array([result.cross_sections(name, form) for form in forms])
-            beta = np.array([result.beta(name, form) for form in forms])
-            thresholds = levels.energies - lowest + group.number("ionization_potential")
-            found += [
-                Partial(f"{name}:{state}", float(thresholds[state]), sigma[..., state], beta[..., state])
-                for state in np.flatnonzero(sigma.any(axis=(0, 1)))
-            ]
-        return result.photon_energies(), sorted(found, key=lambda each: each.threshold)
+def partial_cross_sections(found: Photoionization) -> list[Partial]:
+    """The target states that are reached, from the lowest."""
+    forms = [found.length, found.velocity] if found.velocity else [found.length]
+    partials = []
+    for name, thresholds in found.thresholds.items():
+        sigma = np.array([form.partial[name] for form in forms])
+        beta = np.array([form.beta[name] for form in forms])
+        partials += [
+            Partial(f"{name}:{state}", float(thresholds[state]), sigma[..., state], beta[..., state])
+            for state in np.flatnonzero(sigma.any(axis=(0, 1)))
+        ]
+    return sorted(partials, key=lambda each: each.threshold)
 
 
-def export_cross_sections(stored: StoredResult, request: Request) -> list[str]:
+def export_cross_sections(found: Photoionization, destination: Destination) -> list[Exported]:
     """A row for each photon energy."""
-    energies, partials = partial_cross_sections(stored)
+    energies, partials = found.photon_energies, partial_cross_sections(found)
     columns = {"photon_energy_ev": energies * EV_PER_HARTREE}
-    for form, prefix in enumerate(
-        ("", "velocity_")[: max((len(each.sigma) for each in partials), default=1)]
-    ):
+    prefixes = ("", "velocity_") if found.velocity and partials else ("",)
+    for form, prefix in enumerate(prefixes):
         columns[f"{prefix}total_mb"] = sum((each.sigma[form] for each in partials), 0 * energies)
         columns |= {f"{prefix}sigma_mb {each.target}": each.sigma[form] for each in partials}
         columns |= {f"{prefix}beta {each.target}": each.beta[form] for each in partials}
     rows = np.column_stack(list(columns.values())).tolist()
-    write_csv(request.output, columns, rows, overwrite=request.overwrite)
-    return [f"wrote {request.output}"]
+    write_csv(destination.path, columns, rows, overwrite=destination.overwrite)
+    return [Exported(destination.path)]
 
 
 def _levels(partials: list[Partial]) -> Iterator[Partial]:
@@ -71,11 +68,11 @@ def _levels(partials: list[Partial]) -> Iterator[Partial]:
         yield Partial(" + ".join(each.target for each in level), level[0].threshold, sigma, beta)
 
 
-def plot_cross_sections(stored: StoredResult, request: Request) -> list[str]:
+def plot_cross_sections(found: Photoionization, source: str) -> "Figure":
     figure = new_figure(8.4, 5.8)
-    energies, partials = partial_cross_sections(stored)
+    energies, partials = found.photon_energies, partial_cross_sections(found)
     if not partials:
-        raise stored.lacks("cross section above zero", "photoionize at higher energies")
+        raise InputError(f"{source}: it has no cross section above zero; photoionize at higher energies")
     levels, x = list(_levels(partials)), energies * EV_PER_HARTREE
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     style = {"linewidth": 1.0, "marker": "." if len(x) < 30 else ""}
@@ -94,8 +91,8 @@ def plot_cross_sections(stored: StoredResult, request: Request) -> list[str]:
     if len(total) > 1:
         top.plot(x, total[1], "0.6", linestyle="--", label="total, velocity form", zorder=1, **style)
 
-    initial = literal(stored.root["photoionization"].text("initial"))
-    shown = f", the lowest {_MOST_CURVES} of {len(levels)} levels" * (len(levels) > _MOST_CURVES)
+    initial = literal(found.initial)
+    shown = f", the lowest {_MOST_CURVES} of {len(levels)} levels" if len(levels) > _MOST_CURVES else ""
     top.set(title=f"Photoionization of {initial}{shown}", ylabel="cross section (Mb)")
     # A narrow resonance would flatten all the rest.
     top.set_ylim(0, min(1.05 * total.max(), 2 * np.percentile(total.max(axis=0), 95)) or None)
@@ -103,4 +100,4 @@ def plot_cross_sections(stored: StoredResult, request: Request) -> list[str]:
     bottom.set(xlabel="photon energy (eV)", ylabel=r"asymmetry parameter $\beta$", ylim=(-1.05, 2.05))
     for axes in (top, bottom):
         axes.grid(alpha=0.3)
-    return finish(figure, request)
+    return figure

@@ -8,18 +8,18 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.formats.cube import Grid, write_cube
-from cdenprop_mpi.formats.molden.writing import write_molden
+from cdenprop_mpi.formats.hdf5.molecule import read_molecule
+from cdenprop_mpi.formats.molden.writing import molden_losses, write_molden
 from cdenprop_mpi.formats.safe_writing import check_destination, check_space
-from cdenprop_mpi.model.basis import AtomicBasis
+from cdenprop_mpi.model.basis import Molecule
 from cdenprop_mpi.observables.transition_orbitals import natural_transition_orbitals
 from cdenprop_mpi.viewing.choice import lowest_pair, stored_densities, stored_dyson
-from cdenprop_mpi.viewing.molecule import Molecule, read_molecule
-from cdenprop_mpi.viewing.request import Request
+from cdenprop_mpi.viewing.molecule import extent_of, space_of
+from cdenprop_mpi.viewing.request import Destination, Exported, Request
 from cdenprop_mpi.viewing.stored import Piece, StoredResult, between, lowest
 
 _CUBE_POINTS = 101
 _CUBE_SHARE = 0.9999  # of the squared norm, within the default box
-_MOLDEN_HIGHEST_L = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +34,15 @@ class Orbital:
     energy: float = 0.0
 
 
-def export_dyson(stored: StoredResult, request: Request) -> list[str]:
+def export_dyson(stored: StoredResult, request: Request, destination: Destination) -> list[Exported]:
     """Orbitals keep their norm, which is also their occupation. The energy is minus the binding energy."""
     pieces = stored_dyson(stored).choose(request)
-    if request.suffix == ".cube" and not request.final:
+    if destination.suffix == ".cube" and not request.final:
         pieces = between(pieces, None, [lowest(piece.final for piece in pieces)])
     orbitals = [orbital for piece in pieces for orbital in _dyson_orbitals(stored, piece)]
     if len(orbitals) > 1:
         orbitals = [replace(each, tag=f".{number}") for number, each in enumerate(orbitals, 1)]
-    return _write(read_molecule(stored), orbitals, request)
+    return _write(read_molecule(stored.root), orbitals, request, destination)
 
 
 def _dyson_orbitals(stored: StoredResult, piece: Piece) -> Iterator[Orbital]:
@@ -60,17 +60,17 @@ def _dyson_orbitals(stored: StoredResult, piece: Piece) -> Iterator[Orbital]:
             )
 
 
-def export_nto(stored: StoredResult, request: Request) -> list[str]:
+def export_nto(stored: StoredResult, request: Request, destination: Destination) -> list[Exported]:
     """The hole and particle of each pair of one transition. Their occupation is the singular value."""
     piece = lowest_pair(stored_densities(stored, request).choose(request))
-    molecule, irrep = read_molecule(stored), piece.initial.irrep ^ piece.final.irrep
+    molecule, irrep = read_molecule(stored.root), piece.initial.irrep ^ piece.final.irrep
     transition = f"from {piece.initial} to {piece.final}"
     pairs = natural_transition_orbitals(stored.read(piece)[0, 0], molecule.irreps, irrep)
     if not pairs:
         raise stored.lacks(
             f"transition orbitals {transition}, as that density is zero", "choose other states"
         )
-    count = request.pairs or (1 if request.suffix == ".cube" else len(pairs))
+    count = request.pairs or (1 if destination.suffix == ".cube" else len(pairs))
     orbitals = [
         Orbital(
             title=f"{role} {number} {transition}, amplitude {pair.amplitude:.6f}",
@@ -82,7 +82,7 @@ def export_nto(stored: StoredResult, request: Request) -> list[str]:
         for number, pair in enumerate(pairs[:count], 1)
         for role, coefficients, shift in (("hole", pair.hole, 0), ("particle", pair.particle, irrep))
     ]
-    return _write(molecule, orbitals, request)
+    return _write(molecule, orbitals, request, destination)
 
 
 def _real_parts(orbital: Orbital) -> list[Orbital]:
@@ -97,52 +97,52 @@ def _real_parts(orbital: Orbital) -> list[Orbital]:
     ]
 
 
-def _write(molecule: Molecule, orbitals: list[Orbital], request: Request) -> list[str]:
+def _write(
+    molecule: Molecule, orbitals: list[Orbital], request: Request, destination: Destination
+) -> list[Exported]:
     orbitals = [part for orbital in orbitals for part in _real_parts(orbital)]
     coefficients = np.array([each.coefficients for each in orbitals]) @ molecule.ao_coefficients
-    write = _write_cubes if request.suffix == ".cube" else _write_molden
-    return write(molecule, orbitals, coefficients, request)
+    write = _write_cubes if destination.suffix == ".cube" else _write_molden
+    return write(molecule, orbitals, coefficients, request, destination)
 
 
-def _write_cubes(molecule: Molecule, orbitals: list[Orbital], rows: Floats, request: Request) -> list[str]:
-    paths = [request.output.with_stem(request.output.stem + each.tag) for each in orbitals]
+def _write_cubes(
+    molecule: Molecule, orbitals: list[Orbital], rows: Floats, request: Request, destination: Destination
+) -> list[Exported]:
+    paths = [destination.path.with_stem(destination.path.stem + each.tag) for each in orbitals]
     for path in paths:
-        check_destination(path, overwrite=request.overwrite, inputs=[molecule.source])
-    grid = Grid(request.extent or molecule.extent(rows, _CUBE_SHARE), request.points or _CUBE_POINTS)
-    check_space(request.output, len(paths) * grid.file_size)
+        check_destination(path, overwrite=destination.overwrite, inputs=destination.inputs)
+    grid = Grid(request.extent or extent_of(molecule, rows, _CUBE_SHARE), request.points or _CUBE_POINTS)
+    check_space(destination.path, len(paths) * grid.file_size)
     for path, each, row in zip(paths, orbitals, rows, strict=True):
         write_cube(
-            path, molecule.nuclei, molecule.space, row, grid, title=each.title, overwrite=request.overwrite
+            path,
+            molecule.nuclei,
+            space_of(molecule),
+            row,
+            grid,
+            title=each.title,
+            overwrite=destination.overwrite,
         )
-    return [f"wrote {path}: {each.title}" for path, each in zip(paths, orbitals, strict=True)]
+    return [Exported(path, [each.title]) for path, each in zip(paths, orbitals, strict=True)]
 
 
-def _write_molden(molecule: Molecule, orbitals: list[Orbital], rows: Floats, request: Request) -> list[str]:
+def _write_molden(
+    molecule: Molecule, orbitals: list[Orbital], rows: Floats, request: Request, destination: Destination
+) -> list[Exported]:
     write_molden(
-        request.output,
+        destination.path,
         molecule.nuclei,
-        molecule.space.basis,
+        molecule.basis,
         coefficients=rows,
         irreps=np.array([each.irrep for each in orbitals]),
         energies=np.array([each.energy for each in orbitals]),
         occupations=np.array([each.occupation for each in orbitals]),
     )
-    if losses := _molden_losses(molecule.space.basis, rows, molecule.space.radius):
-        request.note(f"{request.output}: {'; '.join(losses)}. A cube file has the orbitals as they are")
-    lines, counts = [f"wrote {request.output}"], Counter[int]()
+    if losses := molden_losses(molecule.basis, rows, molecule.radius):
+        request.note(f"{destination.path}: {'; '.join(losses)}. A cube file has the orbitals as they are")
+    lines, counts = [], Counter[int]()
     for each in orbitals:
         counts[each.irrep] += 1
         lines.append(f"{counts[each.irrep]:5d}.{each.irrep + 1}  {each.title}")  # its label in the file
-    return lines
-
-
-def _molden_losses(basis: AtomicBasis, rows: Floats, radius: float | None) -> list[str]:
-    """What the format cannot say about these orbitals."""
-    used = np.maximum.reduceat(np.abs(rows).max(axis=0), basis.offsets[:-1]) > 1e-10
-    gaussians = [shell for shell, is_used in zip(basis.gaussians, used, strict=False) if is_used]
-    losses = {
-        "B-splines are left out": used[len(basis.gaussians) :].any(),
-        "shells above g are left out": any(shell.l > _MOLDEN_HIGHEST_L for shell in gaussians),
-        "continuum Gaussians go on beyond the sphere": radius and any(shell.continuum for shell in gaussians),
-    }
-    return [text for text, applies in losses.items() if applies]
+    return [Exported(destination.path, lines)]

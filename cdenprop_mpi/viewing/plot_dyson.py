@@ -6,14 +6,17 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.formats.figure_file import new_figure
+from cdenprop_mpi.formats.hdf5.molecule import read_molecule
+from cdenprop_mpi.model.basis import Molecule
 from cdenprop_mpi.viewing.choice import lowest_pair, stored_dyson
-from cdenprop_mpi.viewing.figures import finish, literal
-from cdenprop_mpi.viewing.molecule import Molecule, read_molecule
+from cdenprop_mpi.viewing.figures import literal
+from cdenprop_mpi.viewing.molecule import extent_of, space_of
 from cdenprop_mpi.viewing.request import Request
 from cdenprop_mpi.viewing.stored import StoredResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Plane = tuple[int, float]  # the normal axis, and the coordinate along it in bohr
 
@@ -23,17 +26,17 @@ _NOISE = 1e-9  # bohr^-3/2; what rounding leaves in a nodal plane
 _IN_PLANE = 0.1  # bohr
 
 
-def plot_dyson(stored: StoredResult, request: Request) -> list[str]:
+def plot_dyson(stored: StoredResult, request: Request) -> "Figure":
     """Contours of one orbital; of a complex one, its real and imaginary parts on one scale."""
     piece = lowest_pair(stored_dyson(stored).choose(request))
-    molecule, d = read_molecule(stored), stored.read(piece)[0, 0]
+    molecule, d = read_molecule(stored.root), stored.read(piece)[0, 0]
     parts = {"real part": d.real, "imaginary part": d.imag} if np.iscomplexobj(d) else {"": d}
     figure = new_figure(1.6 + 4.6 * len(parts), 5.2)
     rows = np.array(list(parts.values())) @ molecule.ao_coefficients
-    extent = request.extent or molecule.extent(rows, _SHARE)
+    extent = request.extent or extent_of(molecule, rows, _SHARE)
     plane = request.plane or fullest_plane(molecule, rows, extent)
     axis, where = np.linspace(-extent, extent, _POINTS), f"{'xyz'[plane[0]]} = {plane[1]:g} bohr"
-    values = molecule.space.values(rows, _points(plane, axis))
+    values = space_of(molecule).values(rows, _points(plane, axis))
     if np.abs(values).max() < _NOISE:
         request.note(f"the orbital vanishes in the plane {where}")
 
@@ -53,7 +56,7 @@ def plot_dyson(stored: StoredResult, request: Request) -> list[str]:
     figure.colorbar(drawn, ax=panels, label=r"amplitude (bohr$^{-3/2}$)", ticks=ticks, shrink=0.9)
     states = literal(f"from {piece.initial} to {piece.final}")
     figure.suptitle(f"Dyson orbital {states}\nnorm {np.linalg.norm(d):.4g}, in the plane {where}")
-    return finish(figure, request)
+    return figure
 
 
 def fullest_plane(molecule: Molecule, rows: Floats, extent: float) -> Plane:
@@ -61,7 +64,7 @@ def fullest_plane(molecule: Molecule, rows: Floats, extent: float) -> Plane:
     axis = np.linspace(-extent, extent, 41)
 
     def weight(plane: Plane) -> float:
-        return float(np.sum(molecule.space.values(rows, _points(plane, axis)) ** 2))
+        return float(np.sum(space_of(molecule).values(rows, _points(plane, axis)) ** 2))
 
     shifted = max(((2, round(z, 1)) for z in np.linspace(0, extent / 2, 11)[1:].tolist()), key=weight)
     weights = {(normal, 0.0): weight((normal, 0.0)) for normal in (1, 0, 2)}
@@ -95,6 +98,6 @@ def _draw_molecule(axes: "Axes", molecule: Molecule, plane: Plane) -> None:
         fill = "black" if abs(position[plane[0]] - plane[1]) < _IN_PLANE else "white"
         axes.plot(*place, "o", markersize=5, color="black", markerfacecolor=fill)
         axes.annotate(symbol, place, (5, 3), textcoords="offset points", path_effects=halo)
-    if (radius := molecule.space.radius) and radius > abs(plane[1]):
+    if (radius := molecule.radius) and radius > abs(plane[1]):
         cut = np.sqrt(radius**2 - plane[1] ** 2)
         axes.add_patch(Circle((0, 0), cut, fill=False, color="0.4", linestyle="--"))

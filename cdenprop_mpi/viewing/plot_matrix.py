@@ -8,14 +8,15 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.formats.figure_file import new_figure
-from cdenprop_mpi.observables.strengths import DIPOLES
+from cdenprop_mpi.model.problem import DIPOLES
 from cdenprop_mpi.viewing.choice import stored_moments
-from cdenprop_mpi.viewing.figures import finish, literal
+from cdenprop_mpi.viewing.figures import literal
 from cdenprop_mpi.viewing.request import Request
 from cdenprop_mpi.viewing.stored import Levels, Piece, StoredResult
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 _MOST_CELLS = 500  # along a side: about the pixels that it gets
 _DECADES = 6
@@ -64,7 +65,7 @@ def largest_moments(stored: StoredResult, pieces: list[Piece]) -> tuple[Floats, 
     return image, rows, columns
 
 
-def plot_matrix(stored: StoredResult, request: Request) -> list[str]:
+def plot_matrix(stored: StoredResult, request: Request) -> "Figure":
     """|<to|operator|from>| on a logarithmic scale; of several operators, the largest."""
     figure = new_figure(7.2, 5.6)
     from matplotlib import colormaps
@@ -98,7 +99,7 @@ def plot_matrix(stored: StoredResult, request: Request) -> list[str]:
         "\n".join(filter(None, [f"Moments of {literal(', '.join(operators))}", "; ".join(remarks)]))
     )
     figure.colorbar(drawn, extend="min", label=r"$|\langle$to$|\,O\,|$from$\rangle|$ (atomic units)")
-    return finish(figure, request)
+    return figure
 
 
 def _label(axis: "Axis", side: Side, word: str) -> None:

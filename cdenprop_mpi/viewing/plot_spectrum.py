@@ -1,16 +1,21 @@
 """A picture of the oscillator strengths from one state."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.formats.figure_file import new_figure
-from cdenprop_mpi.observables.strengths import DIPOLES
+from cdenprop_mpi.model.problem import DIPOLES
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.choice import stored_moments
-from cdenprop_mpi.viewing.figures import DEGENERATE, finish, literal
+from cdenprop_mpi.viewing.figures import DEGENERATE, literal
 from cdenprop_mpi.viewing.request import Request
 from cdenprop_mpi.viewing.stored import StoredResult, lowest
 from cdenprop_mpi.viewing.strengths import Transitions, require_all_components, transitions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The default range holds this share of the strength, and this many lines: the rest thin out over keV.
 _SHARE, _FEWEST_LINES = 0.9, 20
@@ -32,7 +37,7 @@ def stacked(sets: list[Transitions]) -> list[Floats]:
     return np.split(bottoms, np.cumsum([len(each.gaps) for each in sets])[:-1])
 
 
-def plot_spectrum(stored: StoredResult, request: Request) -> list[str]:
+def plot_spectrum(stored: StoredResult, request: Request) -> "Figure":
     """A line of height f at each transition energy, coloured by the set of its final state."""
     figure = new_figure(7.6, 4.4)
     pieces = stored_moments(stored, request, DIPOLES).choose(request)
@@ -64,7 +69,7 @@ def plot_spectrum(stored: StoredResult, request: Request) -> list[str]:
             axes.axvline(threshold, color="0.4", linestyle=":", label="first threshold", zorder=0)
     axes.set_xlim(left, right)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return finish(figure, request)
+    return figure
 
 
 def _last_energy(gaps: Floats, strengths: Floats) -> float:

@@ -1,16 +1,18 @@
-"""What ``export`` or ``plot`` is asked for."""
+"""What ``export`` or ``plot`` is asked for, and what ``export`` answers."""
 
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from cdenprop_mpi.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """None leaves the choice to the kind. ``note`` takes a warning. Lengths are in bohr."""
 
-    output: Path
-    overwrite: bool
     note: Callable[[str], None]
     initial: Sequence[str] | None = None
     final: Sequence[str] | None = None
@@ -21,6 +23,37 @@ class Request:
     points: int | None = None
     plane: tuple[int, float] | None = None  # the normal axis, and the coordinate along it
 
+
+@dataclass(frozen=True)
+class Destination:
+    """The file to write. It must not be one of the ``inputs``."""
+
+    path: Path
+    overwrite: bool
+    inputs: Sequence[Path] = ()
+
     @property
     def suffix(self) -> str:
-        return self.output.suffix.lower()
+        return self.path.suffix.lower()
+
+
+@dataclass(frozen=True)
+class Exported:
+    """A file that ``export`` has written.
+
+    Attributes:
+        path: its name.
+        contents: a line for each orbital in it; nothing for a table.
+    """
+
+    path: Path
+    contents: Sequence[str] = ()
+
+
+def parse_plane(text: str) -> tuple[int, float]:
+    """From text such as ``y=0``."""
+    axis, _, place = text.partition("=")
+    with suppress(ValueError):
+        if math.isfinite(float(place)):
+            return ["x", "y", "z"].index(axis.strip().lower()), float(place)
+    raise InputError(f"'{text}' is not a plane such as y=0 or z=1.5")

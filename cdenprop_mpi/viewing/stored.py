@@ -10,7 +10,9 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import AnyArray, Floats, as_slice, slabs
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import Node, PathLike, open_to_read, reading
+from cdenprop_mpi.formats.hdf5.photoionization import read_photoionization
 from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.model.outer_results import Photoionization
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +131,12 @@ class StoredResult:
 
     def lacks(self, what: str, cure: str) -> InputError:
         return InputError(f"{self.source}: it has no {what}; {cure}")
+
+    def photoionization(self) -> Photoionization:
+        """Its cross sections, without the partial waves."""
+        if "photoionization" not in self.root:
+            raise self.lacks("cross sections", "make a result with 'cdenprop-mpi photoionize'")
+        return read_photoionization(self.root, partial_waves=False)
 
     def moments(self, operators: Iterable[str], *, of_targets: bool) -> list[Piece]:
         """Every stored <final|operator|initial>, once."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats, Ints, as_slice
-from cdenprop_mpi.observables.strengths import DIPOLES, oscillator_strengths
+from cdenprop_mpi.model.problem import DIPOLES
+from cdenprop_mpi.observables.strengths import oscillator_strengths
 from cdenprop_mpi.viewing.stored import Levels, Piece, StoredResult, between
 
 

@@ -8,10 +8,9 @@ from cdenprop_mpi.arrays import Floats, as_slice
 from cdenprop_mpi.formats.hdf5.access import INPUT_FORMAT, Node, PathLike, open_to_read, reading
 from cdenprop_mpi.formats.hdf5.input import read_problem
 from cdenprop_mpi.formats.hdf5.result import Result
-from cdenprop_mpi.model.problem import Eigenstates, Problem
+from cdenprop_mpi.model.problem import DIPOLES, Eigenstates, Problem
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
 from cdenprop_mpi.model.validation import electron_count
-from cdenprop_mpi.observables.strengths import DIPOLES
 from cdenprop_mpi.viewing.cross_sections import partial_cross_sections
 from cdenprop_mpi.viewing.stored import StoredResult, lowest
 from cdenprop_mpi.viewing.strengths import transitions
@@ -144,12 +143,13 @@ def _dyson_norms(result: Result, paths: list[str], top: int) -> list[Summary]:
 
 def _photoionization(stored: StoredResult, top: int) -> Summary:
     """The settings, and each of the lowest target states at its largest cross section, which is in Mb."""
-    group, (energies, partials) = stored.root["photoionization"], partial_cross_sections(stored)
+    found = stored.photoionization()
+    energies, partials = found.photon_energies, partial_cross_sections(found)
     peaks = [(each, int(each.sigma[0].argmax())) for each in partials[:top]]
     return {
-        "initial": group.text("initial"),
-        "ionization_potential": group.number("ionization_potential"),
-        "match_radius": group.number("match_radius"),
+        "initial": found.initial,
+        "ionization_potential": found.ionization_potential,
+        "match_radius": found.match_radius,
         "photon_energies": {"first": float(energies[0]), "last": float(energies[-1]), "count": len(energies)},
         "peaks": [
             {

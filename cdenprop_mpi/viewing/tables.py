@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from itertools import product
 
 from cdenprop_mpi.formats.csv_file import Row, write_csv
+from cdenprop_mpi.model.problem import DIPOLES
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
-from cdenprop_mpi.observables.strengths import DIPOLES
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.choice import stored_moments
-from cdenprop_mpi.viewing.request import Request
+from cdenprop_mpi.viewing.request import Destination, Exported, Request
 from cdenprop_mpi.viewing.stored import StoredResult, lowest
 from cdenprop_mpi.viewing.strengths import require_all_components, transitions
 
 _PAIR = ("from", "from_state", "to", "to_state")
 
 
-def export_moments(stored: StoredResult, request: Request) -> list[str]:
+def export_moments(stored: StoredResult, request: Request, destination: Destination) -> list[Exported]:
     """A row for each <to|operator|from>, in atomic units."""
     pieces = stored_moments(stored, request).choose(request)
 
@@ -25,10 +25,10 @@ def export_moments(stored: StoredResult, request: Request) -> list[str]:
             for (start, end), value in zip(pairs, values, strict=True):
                 yield slab.initial.name, start, slab.final.name, end, slab.operator, value.real, value.imag
 
-    return _write(request, (*_PAIR, "operator", "real", "imaginary"), rows())
+    return _write(destination, (*_PAIR, "operator", "real", "imaginary"), rows())
 
 
-def export_energies(stored: StoredResult, request: Request) -> list[str]:
+def export_energies(stored: StoredResult, request: Request, destination: Destination) -> list[Exported]:
     """A row for each state: its total energy, and its height above the lowest state in the file."""
     sets = [("target", each) for each in stored.targets.values() if each.span]
     sets += [("group" if each.is_group else "block", each) for each in stored.inner.values() if each.span]
@@ -50,10 +50,10 @@ def export_energies(stored: StoredResult, request: Request) -> list[str]:
         for state, energy in enumerate(each.energies.tolist())
     )
     header = ("kind", "name", "state", "multiplicity", "irrep", "energy_hartree", "above_lowest_ev")
-    return _write(request, header, rows)
+    return _write(destination, header, rows)
 
 
-def export_strengths(stored: StoredResult, request: Request) -> list[str]:
+def export_strengths(stored: StoredResult, request: Request, destination: Destination) -> list[Exported]:
     """A row for each transition: its energy, |dipole| and oscillator strength in the length form."""
     pieces = stored_moments(stored, request, DIPOLES).choose(request)
     require_all_components(stored, pieces)
@@ -66,9 +66,9 @@ def export_strengths(stored: StoredResult, request: Request) -> list[str]:
                 for values in zip(*(column.tolist() for column in columns), strict=True):
                     yield *start, lines.final.name, *values
 
-    return _write(request, (*_PAIR, "energy_ev", "dipole_au", "oscillator_strength"), rows())
+    return _write(destination, (*_PAIR, "energy_ev", "dipole_au", "oscillator_strength"), rows())
 
 
-def _write(request: Request, header: Row, rows: Iterator[Row]) -> list[str]:
-    write_csv(request.output, header, rows, overwrite=request.overwrite)
-    return [f"wrote {request.output}"]
+def _write(destination: Destination, header: Row, rows: Iterator[Row]) -> list[Exported]:
+    write_csv(destination.path, header, rows, overwrite=destination.overwrite)
+    return [Exported(destination.path)]

@@ -1,5 +1,6 @@
 """The costly tests of an input: those that a run takes on trust."""
 
+from cdenprop_mpi.model.states import block_basis, target_basis
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from cdenprop_mpi.engine.execute import execute
 from cdenprop_mpi.engine.plan import plan_jobs
 from cdenprop_mpi.engine.vectors import VectorReader
 from cdenprop_mpi.engine.workspace import Workspace
+from cdenprop_mpi.errors import fault
 from cdenprop_mpi.model.outputs import Output, Sink
 from cdenprop_mpi.model.problem import Operator, Problem
 from cdenprop_mpi.model.selection import Selection
@@ -32,18 +34,30 @@ class Finding(NamedTuple):
     where: str = ""
 
 
-def examine(team: Team, problem: Problem) -> Iterator[Finding]:
+def check(team: Team, problem: Problem, tolerance: float) -> list[Finding]:
+    """Collective. Every test's finding, or an ``InputError`` for the first that exceeds the tolerance."""
+    findings = []
+    for finding in _examine(team, problem):
+        if not finding.deviation <= tolerance:
+            cause = f"it fails the test for {finding.test} by {finding.deviation:.2g}, at {finding.where}"
+            raise fault(problem.source, finding.item, cause)
+        findings.append(finding)
+    team.sync()
+    return findings
+
+
+def _examine(team: Team, problem: Problem) -> Iterator[Finding]:
     """Collective. Each test relies on those before it, so stop at the first that fails."""
     workspace = Workspace(team, problem)
     workspace.load(problem.eigenstates)
     for basis in problem.eigenstates:
         yield from (max(found) for found in zip(*team.allgather(_csfs(workspace, basis)), strict=True))
     for name in problem.targets:
-        yield _vectors(team, problem, f"targets/{name}", Selection(targets=[name], bra=(), dyson=()))
+        yield _vectors(team, problem, target_basis(name), Selection(targets=[name], bra=(), dyson=()))
     for name in problem.blocks:
-        yield max(team.allgather(_basis(workspace, f"blocks/{name}")))
+        yield max(team.allgather(_basis(workspace, block_basis(name))))
         yield _vectors(
-            team, problem, f"blocks/{name}", Selection(targets=(), bra=[name], ket=[name], dyson=())
+            team, problem, block_basis(name), Selection(targets=(), bra=[name], ket=[name], dyson=())
         )
     for name, group in problem.states.items():
         for _ in workspace.vectors.coefficients(name, team.share(range(len(group.energies)))):

@@ -1,40 +1,47 @@
-"""The outer region of a ``Problem``: each block's channels, its amplitudes and its long-range potential."""
+"""The outer region of a ``Problem``, with its work divided among the ranks."""
 
+from cdenprop_mpi.model.states import block_basis, target_basis
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise, product
-from math import isqrt
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
-from cdenprop_mpi.arrays import Floats, Ints
-from cdenprop_mpi.engine.memory_sink import compute_in_memory
+from cdenprop_mpi.arrays import Floats, as_slice
+from cdenprop_mpi.engine.memory_sink import moments_in_memory
 from cdenprop_mpi.engine.vectors import VectorReader
-from cdenprop_mpi.errors import fault
+from cdenprop_mpi.errors import InputError, fault, suggestion
+from cdenprop_mpi.formats.safe_writing import check_destination
 from cdenprop_mpi.listener import Listener
-from cdenprop_mpi.model.basis import BOUNDARY_AMPLITUDES, MAX_ENERGY, Nuclei, boundary_amplitudes_from_extras
+from cdenprop_mpi.model.outer_results import BlockScattering, channels_of_table
+from cdenprop_mpi.model.outputs import MomentMatrix
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.states import first_states
 from cdenprop_mpi.model.validation import electron_count
+from cdenprop_mpi.outer.channels import MULTIPOLES, BlockChannels, block_channels, multipole_potential
+from cdenprop_mpi.outer.coulomb import coulomb_phases
 from cdenprop_mpi.outer.propagation import Potential, Sector
+from cdenprop_mpi.outer.scattering import Scattering, scatter
 from cdenprop_mpi.outer.sphere import Sphere
 from cdenprop_mpi.parallel.shared import concatenate
 from cdenprop_mpi.parallel.team import Team
-from cdenprop_mpi.physics.angular import multipole_couplings, partial_waves
-from cdenprop_mpi.physics.harmonics import multipole_name, solid_harmonic
-from cdenprop_mpi.units import EV_PER_HARTREE
+from cdenprop_mpi.units import EV_PER_HARTREE, MOST_ENERGIES, MOST_HARTREE
+from cdenprop_mpi.workflows.problems import ProblemSource, open_problem
 
 DEFAULT_MATCH_RADIUS = 100.0
-MULTIPOLES = [(l, m) for l in (1, 2) for m in range(-l, l + 1)]
-
-_NO_AMPLITUDE = 1e-9  # what rounding may leave in a partial wave that an orbital's symmetry forbids
+_MOST_BOHR = 1e5  # beyond it a run would take days, and the radius is more likely mistyped
 
 
 @dataclass(frozen=True, eq=False)
 class BlockRegion:
-    """A row of ``channels`` is an index into the block's ``target_sets``, a state of that set, l and m."""
+    """All that the outer region needs of one block."""
 
-    channels: Ints
+    channels: BlockChannels
     sphere: Sphere
     potential: Potential
 
@@ -44,24 +51,19 @@ class OuterRegion:
 
     def __init__(self, team: Team, problem: Problem, match_radius: float | None, listener: Listener) -> None:
         self.team, self.problem, self.listener = team, problem, listener
-        if BOUNDARY_AMPLITUDES not in problem.extras or problem.radius is None:
-            item = "radius" if BOUNDARY_AMPLITUDES in problem.extras else BOUNDARY_AMPLITUDES
-            cure = "'prepare' and 'convert' write it for a model with a continuum"
-            raise fault(problem.source, item, f"it is missing, and the outer region needs it; {cure}")
-        self.radius = problem.radius
+        self.boundary = problem.boundary
+        self.radius = self.boundary.radius
         self.match_radius = match_radius or max(DEFAULT_MATCH_RADIUS, self.radius)
         if abs(self.match_radius - self.radius) < 1e-6 * self.radius:
             self.match_radius = self.radius
         if not 0 < self.radius <= self.match_radius:
             cause = f"it is {self.radius:g} bohr, so the match radius cannot be {self.match_radius:g}"
             raise fault(problem.source, "radius", cause)
-        self._amplitudes = boundary_amplitudes_from_extras(
-            problem.extras, problem.source, problem.orbital_count
-        )
-        self.max_l = isqrt(self._amplitudes.shape[1]) - 1
-        self._nuclei = Nuclei.from_extras(problem.extras, problem.source)
+        self._nuclei = problem.nuclei
         self.charge = self._residual_charge()
-        self._moments = self._target_moments() if self.match_radius > self.radius else {}
+        self._channels: dict[str, BlockChannels] = {}
+        self._multipoles = [name for name in MULTIPOLES if name in problem.operators]
+        self._moments = self._target_moments() if self.match_radius > self.radius else []
 
     def _residual_charge(self) -> float:
         csfs = [target.csfs for target in self.problem.targets.values() if len(target.csfs)]
@@ -71,107 +73,132 @@ class OuterRegion:
             raise fault(self.problem.source, "nuclei/charges", cause)
         return max(charge, 0.0)
 
+    def _target_moments(self) -> list[MomentMatrix]:
+        if missing := [name for name in MULTIPOLES if name not in self._multipoles]:
+            self.listener.note(
+                f"{self.problem.source} lacks {' '.join(missing)}: the outer potential goes without"
+            )
+        targets = first_states(self.problem.channel_states)
+        selection = Selection(operators=self._multipoles, targets=targets, bra=(), dyson=())
+        return moments_in_memory(self.team, self.problem, selection)
+
     @property
     def lowest_threshold(self) -> float:
         return float(np.concatenate([target.energies for target in self.problem.targets.values()]).min())
 
     def total_energies(self, electron_energies: Floats) -> Floats:
         """From energies above the lowest target state, with a note if the continuum was not made for them."""
-        limit, highest = (
-            np.min(self.problem.extras.get(MAX_ENERGY, ()), initial=np.inf),
-            electron_energies.max(),
-        )
-        if highest > limit:
+        limit, highest = self.boundary.max_energy, electron_energies.max()
+        if limit is not None and highest > limit:
             span = f"up to {limit * EV_PER_HARTREE:.1f} eV, not {highest * EV_PER_HARTREE:.1f} eV"
             self.listener.note(f"{self.problem.source}: its continuum was made for electron energies {span}")
         return self.lowest_threshold + electron_energies
 
-    def _target_moments(self) -> dict[str, Floats]:
-        names = [multipole_name(l, m) for l, m in MULTIPOLES]
-        if missing := [name for name in names if name not in self.problem.operators]:
-            self.listener.note(
-                f"{self.problem.source} lacks {' '.join(missing)}: the outer potential goes without"
-            )
-        selection = Selection(
-            operators=[name for name in names if name not in missing],
-            targets=first_states(self.problem.channel_states),
-            bra=(),
-            dyson=(),
-        )
-        return compute_in_memory(self.team, self.problem, selection)
+    def channels(self, name: str) -> BlockChannels:
+        if name not in self._channels:
+            self._channels[name] = block_channels(self.problem, self.boundary, name)
+        return self._channels[name]
 
-    def _projection(self, name: str) -> tuple[Ints, Floats]:
-        """The channels as rows (set, state, lm), and each continuum function's amplitude in each."""
-        continuum = self.problem.blocks[name].continuum
-        values = self._amplitudes[continuum[:, 2]]
-        functions, waves = np.nonzero(np.abs(values) > _NO_AMPLITUDE)
-        keys, channel_of = np.unique(
-            np.column_stack([continuum[functions, :2], waves]), axis=0, return_inverse=True
-        )
-        projection = np.zeros((len(continuum), len(keys)))
-        projection[functions, channel_of.ravel()] = values[functions, waves]
-        return keys, projection
+    def chosen_blocks(self, names: Sequence[str] | None) -> list[str]:
+        """Those that the user has named, or else all that have continuum functions."""
+        blocks = self.problem.blocks
+        chosen = list(dict.fromkeys(names or (name for name in blocks if blocks[name].continuum_size)))
+        if not chosen:
+            raise fault(self.problem.source, "blocks", "there is none with continuum functions")
+        for name in chosen:
+            if name not in blocks:
+                cause = f"there is no '{name}'; {suggestion(name, blocks)}"
+                raise fault(self.problem.source, "--blocks", cause)
+        return chosen
 
-    def thresholds(self, name: str) -> Floats:
-        """The target energy of each of a block's channels."""
-        sets, targets = self.problem.blocks[name].target_sets, self.problem.targets
-        return np.array([targets[sets[k]].energies[i] for k, i, _ in self._projection(name)[0].tolist()])
+    def _amplitudes(self, name: str, states: range) -> Floats:
+        """w [state, channel] of some of a block's states."""
+        projection = self.channels(name).projection
+        stream = VectorReader(self.team, self.problem).eigenvectors(block_basis(name), states)
+        return np.vstack([projection[:0], *(rows[:, : len(projection)] @ projection for _, rows in stream)])
 
     def boundary_density(self, name: str, state: int) -> float:
         """The sum over channels of w^2, for one state of a block."""
-        projection = self._projection(name)[1]
-        [(_, rows)] = VectorReader(self.team, self.problem).eigenvectors(
-            f"blocks/{name}", range(state, state + 1)
-        )
-        return float(np.square(rows[:, : len(projection)] @ projection).sum())
+        return float(np.square(self._amplitudes(name, range(state, state + 1))).sum())
 
     def of_block(self, name: str) -> BlockRegion:
-        block, path = self.problem.blocks[name], f"blocks/{name}"
-        if len(block.energies) < block.basis_size:
-            cause = (
-                f"it has {len(block.energies)} of its {block.basis_size} states, and the R-matrix needs all"
-            )
-            raise fault(self.problem.source, f"{path}/vectors", cause)
-        keys, projection = self._projection(name)
-        if not len(keys):
+        block, source = self.problem.blocks[name], self.problem.source
+        stored = len(block.energies)
+        if stored < block.basis_size:
+            cause = f"it has {stored} of its {block.basis_size} states, and the R-matrix needs all"
+            raise fault(source, f"blocks/{name}/vectors", cause)
+        channels = self.channels(name)
+        if not len(channels):
             raise fault(
-                self.problem.source, path, "none of its functions reaches the sphere: it has no channels"
+                source, block_basis(name), "none of its functions reaches the sphere: it has no channels"
             )
-        stream = VectorReader(self.team, self.problem).eigenvectors(
-            path, self.team.share(range(block.basis_size))
-        )
-        pieces = [vectors[:, : block.continuum_size] @ projection for _, vectors in stream]
-        amplitudes = concatenate(self.team, [projection[:0], *pieces])
-        l, m = (each[keys[:, 2]] for each in partial_waves(self.max_l))
+        amplitudes = concatenate(self.team, [self._amplitudes(name, self.team.share(range(stored)))])
+        multipoles = multipole_potential(channels, self._nuclei, self._multipoles, self._moments)
         return BlockRegion(
-            np.column_stack([keys[:, :2], l, m]),
+            channels,
             Sphere(block.energies, np.ascontiguousarray(amplitudes.T)),
-            Potential(self.charge, l, self.thresholds(name), self._multipoles(name, keys)),
+            Potential(self.charge, channels.l, channels.thresholds, multipoles),
         )
-
-    def _multipoles(self, name: str, keys: Ints) -> Floats:
-        """V_L = sum over M of <X_c|S_LM / r^L|X_c'> (<Phi_i|S_LM|Phi_j> - delta_ij sum of Z_A S_LM(R_A))."""
-        sets, states, waves = keys.T
-        names = list(enumerate(self.problem.blocks[name].target_sets))
-        multipoles = np.zeros((2, len(keys), len(keys)))
-        for l, m in MULTIPOLES:
-            if (operator := multipole_name(l, m)) not in self.problem.operators:
-                continue
-            nuclear = self._nuclei.charges @ solid_harmonic(l, m, self._nuclei.positions)
-            moments = -nuclear * ((sets[:, None] == sets) & (states[:, None] == states))
-            for (a, bra), (b, ket) in product(names, repeat=2):
-                if (found := self._moments.get(f"target_moments/{operator}/{bra}/{ket}")) is not None:
-                    part = found[np.ix_(states[sets == a], states[sets == b])]
-                    moments[np.ix_(sets == a, sets == b)] += part
-                    if a != b:
-                        moments[np.ix_(sets == b, sets == a)] += part.T
-            multipoles[l - 1] += (
-                moments * multipole_couplings(self.max_l, 2)[l * (l + 1) + m][np.ix_(waves, waves)]
-            )
-        return multipoles
 
     def sectors(self, potential: Potential, start: float, stop: float, highest_energy: float) -> list[Sector]:
         """The ranks divide them, and each gets all."""
         edges = list(pairwise(potential.sector_edges(start, stop, highest_energy)))
         own = [Sector.between(potential, *edges[k]) for k in self.team.share(range(len(edges)))]
         return [sector for some in self.team.allgather(own) for sector in some]
+
+    def own_scattering(self, block: BlockRegion, energies: Floats) -> Iterator[Scattering]:
+        """The solutions at this rank's share of the total ``energies``."""
+        sectors = self.sectors(block.potential, self.radius, self.match_radius, energies.max())
+        own = energies[as_slice(self.team.share(range(len(energies))))]
+        return scatter(block.sphere, block.potential, sectors, self.match_radius, own)
+
+    def gather_scattering(
+        self, block: BlockRegion, energies: Floats, own_k_matrices: list[Floats]
+    ) -> BlockScattering:
+        """From the K-matrices at each rank's share of the total ``energies``, over all channels."""
+        channels = block.channels
+        k_matrices = np.array(own_k_matrices).reshape(-1, len(channels), len(channels))
+        eigenphase_sums = np.arctan(np.linalg.eigvalsh(k_matrices)).sum(axis=1)
+        return BlockScattering(
+            target_sets=tuple(channels.target_sets),
+            channels=channels_of_table(channels.table, channels.target_sets),
+            coulomb_phases=coulomb_phases(self.charge, channels.l, energies[:, None] - channels.thresholds),
+            k_matrices=concatenate(self.team, [k_matrices]),
+            eigenphase_sums=concatenate(self.team, [eigenphase_sums]),
+        )
+
+
+def checked_energies(energies: ArrayLike) -> Floats:
+    """Electron energies in hartree, as an array [ne]."""
+    array = np.atleast_1d(np.asarray(energies, np.float64))
+    if array.ndim != 1 or not 0 < len(array) <= MOST_ENERGIES:
+        raise InputError(f"energies: give a list of 1 to {MOST_ENERGIES} numbers")
+    if not ((array >= 0) & (array <= MOST_HARTREE * (1 + 1e-12))).all() or (np.diff(array) < 0).any():
+        raise InputError(
+            f"energies: they must be in ascending order, from 0 to at most {MOST_HARTREE:g} hartree"
+        )
+    return array
+
+
+@contextmanager
+def outer_region(
+    team: Team,
+    source: ProblemSource,
+    output: Path | None,
+    *,
+    match_radius: float | None,
+    overwrite: bool,
+    listener: Listener,
+) -> Iterator[OuterRegion]:
+    """Collective. How each command of the outer region begins: it refuses a bad output before the work."""
+    if match_radius is not None and not 0 < match_radius <= _MOST_BOHR:
+        raise InputError(
+            f"--match-radius {match_radius:g}: it must be above 0, and the most is {_MOST_BOHR:g} bohr"
+        )
+    team.threads = 1  # the matrices are too small for more
+    with threadpool_limits(team.threads):
+        problem = open_problem(team, source)
+        if output:
+            team.from_root(lambda: check_destination(output, overwrite=overwrite, inputs=[problem.source]))
+        listener.start(problem.source)
+        yield OuterRegion(team, problem, match_radius, listener)

@@ -1,44 +1,72 @@
-"""From an input and an initial state to partial-wave dipoles, cross sections and asymmetries."""
+"""The command ``photoionize``: from an input and an initial state to dipoles and cross sections."""
 
-from dataclasses import dataclass, replace
+import time
+from dataclasses import replace
+from datetime import datetime
 from math import sqrt
+from pathlib import Path
 
 import numpy as np
 
-from cdenprop_mpi.arrays import AnyArray, Complexes, Floats, as_slice
-from cdenprop_mpi.engine.memory_sink import compute_in_memory
-from cdenprop_mpi.errors import fault
-from cdenprop_mpi.model.problem import Problem
+from cdenprop_mpi.arrays import Complexes, Floats, as_slice
+from cdenprop_mpi.engine.memory_sink import moments_in_memory
+from cdenprop_mpi.errors import InputError, fault
+from cdenprop_mpi.formats.hdf5.photoionization import write_photoionization
+from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.outer_results import BlockScattering, Photoionization
+from cdenprop_mpi.model.problem import DIPOLES, VELOCITY_DIPOLES, Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.states import States, inner_states, parse_states
 from cdenprop_mpi.model.symmetry import symmetry_name
-from cdenprop_mpi.observables.cross_sections import asymmetries, cross_sections
-from cdenprop_mpi.observables.strengths import DIPOLES, VELOCITY_DIPOLES
-from cdenprop_mpi.outer.coulomb import coulomb_phases
+from cdenprop_mpi.observables.cross_sections import averaged, length_form
+from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.shared import concatenate
+from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.units import EV_PER_HARTREE
-from cdenprop_mpi.workflows.outer_region import OuterRegion
-from cdenprop_mpi.workflows.state_groups import own_scattering
+from cdenprop_mpi.workflows.outer_region import OuterRegion, checked_energies, outer_region
+from cdenprop_mpi.workflows.problems import ProblemSource
+from cdenprop_mpi.workflows.run import provenance
 
 # The dipoles leave out the initial state's part beyond the sphere.
 LEAK_WARNING = 1e-3
 SHIFT_WARNING = 0.15  # hartree
 
 
-@dataclass(frozen=True)
-class Photoionization:
-    """The attributes of the result's group ``photoionization``, and its datasets by path."""
-
-    attributes: dict[str, str | float]
-    arrays: dict[str, AnyArray]
-
-
 def photoionize(
+    team: Team,
+    source: ProblemSource,
+    output: Path | None,
+    *,
+    initial: str,
+    electron_energies: Floats,
+    ionization_potential: float | None = None,
+    match_radius: float | None = None,
+    overwrite: bool = False,
+    listener: Listener,
+) -> Photoionization:
+    """Collective. Energies are in hartree; ``ionization_potential`` replaces the computed one."""
+    started, clock = datetime.now().astimezone(), time.monotonic()
+    electron_energies = checked_energies(electron_energies)
+    if ionization_potential is not None and not 0 < ionization_potential < np.inf:
+        raise InputError("--ionization-potential: it must be a number above 0")
+    with outer_region(
+        team, source, output, match_radius=match_radius, overwrite=overwrite, listener=listener
+    ) as region:
+        found = _solve(region, initial, electron_energies, ionization_potential)
+    if output:
+        made = provenance(team, region.problem, started)
+        figures = RankFigures(seconds={"total": team.allgather(time.monotonic() - clock)})
+        team.from_root(
+            lambda: write_photoionization(output, region.problem, found, made, figures, overwrite=overwrite)
+        )
+    return found
+
+
+def _solve(
     region: OuterRegion, initial: str, electron_energies: Floats, potential: float | None
 ) -> Photoionization:
-    """Collective. Energies are in hartree; ``potential`` replaces the computed ionization potential."""
     problem, state = region.problem, _one_state(region.problem, initial)
-    listener, label = region.listener, f"{state.name}:{state.span.start}"
+    label = f"{state.name}:{state.span.start}"
     potential = _ionization_potential(region, state, potential)
     energies, photon_energies = region.total_energies(electron_energies), electron_energies + potential
     if photon_energies[0] <= 0:
@@ -46,26 +74,43 @@ def photoionize(
         raise fault(problem.source, "--energies", f"{cause}, from which they count; start higher")
 
     has_velocity = all(name in problem.operators for name in VELOCITY_DIPOLES)
-    finals = {name: _final_block(problem, state, name) for name in DIPOLES + VELOCITY_DIPOLES * has_velocity}
-    blocks = list(dict.fromkeys(finals.values()))
-    arrays = {"electron_energies": electron_energies, "photon_energies": photon_energies}
-    for done, name in enumerate(blocks, 1):
-        operators = [operator for operator in finals if finals[operator] == name]
-        arrays |= _partial_waves(region, state, name, operators, energies)
-        listener.advance(done / len(blocks), f"{' '.join(operators)} into {name}")
+    operators = DIPOLES + VELOCITY_DIPOLES if has_velocity else DIPOLES
+    final_blocks = {operator: _final_block(problem, state, operator) for operator in operators}
+    names = list(dict.fromkeys(final_blocks.values()))
+    blocks: dict[str, BlockScattering] = {}
+    dipoles: dict[str, Complexes] = {}
+    for name in names:
+        reaching = [operator for operator in operators if final_blocks[operator] == name]
+        blocks[name], found = _partial_waves(region, label, name, reaching, energies)
+        dipoles |= found
+        region.listener.advance(len(blocks) / len(names), f"{' '.join(reaching)} into {name}")
 
-    arrays |= _observables(region, arrays, finals, DIPOLES, np.ones(len(photon_energies)))
-    if not arrays["total_cross_section"].any():
-        listener.note(f"no channel that {label} can reach is open at these energies")
+    state_counts = {name: len(states.energies) for name, states in problem.targets.items()}
+    along_axes = [blocks[final_blocks[axis]] for axis in DIPOLES]
+    length = averaged(along_axes, [dipoles[axis] for axis in DIPOLES], photon_energies, state_counts)
+    velocity = None
     if has_velocity:
-        velocity = _observables(region, arrays, finals, VELOCITY_DIPOLES, -1 / photon_energies)
-        arrays |= {f"velocity/{path}": array for path, array in velocity.items()}
-    attributes: dict[str, str | float] = {
-        "initial": label,
-        "ionization_potential": potential,
-        "match_radius": region.match_radius,
-    }
-    return Photoionization(attributes | {f"block_{axis}": finals[axis] for axis in DIPOLES}, arrays)
+        as_length = [length_form(dipoles[axis], photon_energies) for axis in VELOCITY_DIPOLES]
+        along_axes = [blocks[final_blocks[axis]] for axis in VELOCITY_DIPOLES]
+        velocity = averaged(along_axes, as_length, photon_energies, state_counts)
+    if not length.total.any():
+        region.listener.note(f"no channel that {label} can reach is open at these energies")
+    return Photoionization(
+        initial=label,
+        ionization_potential=potential,
+        match_radius=region.match_radius,
+        electron_energies=electron_energies,
+        photon_energies=photon_energies,
+        thresholds={
+            name: states.energies - region.lowest_threshold + potential
+            for name, states in problem.targets.items()
+        },
+        length=length,
+        velocity=velocity,
+        final_blocks=final_blocks,
+        blocks=blocks,
+        dipoles=dipoles,
+    )
 
 
 def _one_state(problem: Problem, text: str) -> States:
@@ -81,14 +126,11 @@ def _one_state(problem: Problem, text: str) -> States:
 def _ionization_potential(region: OuterRegion, state: States, given: float | None) -> float:
     """To the lowest target state, once it is known that ``state`` is bound and fits in the sphere."""
     problem, index, note = region.problem, state.span.start, region.listener.note
-    label, block, group = (
-        f"{state.name}:{index}",
-        state.basis.partition("/")[2],
-        problem.states.get(state.name),
-    )
+    label, block = f"{state.name}:{index}", state.basis.partition("/")[2]
+    group = problem.states.get(state.name)
     energy = float((group or problem.blocks[block]).energies[index])
     # Its spin may keep it from the lowest target state, so its own channels decide.
-    thresholds = region.thresholds(block)
+    thresholds = region.channels(block).thresholds
     binding = float(thresholds.min() if len(thresholds) else region.lowest_threshold) - energy
     if binding <= 0:
         cause = (
@@ -125,61 +167,20 @@ def _final_block(problem: Problem, initial: States, operator: str) -> str:
 
 
 def _partial_waves(
-    region: OuterRegion, initial: States, name: str, operators: list[str], energies: Floats
-) -> dict[str, AnyArray]:
-    """<Psi(-)_c|O|initial> = sum_k A(+)[c, k] <psi_k|O|initial>, and the K-matrices, of one final block."""
-    team, problem, block = region.team, region.problem, region.of_block(name)
-    ket = f"{initial.name}:{initial.span.start}"
-    inner = compute_in_memory(
-        team, problem, Selection(operators=operators, bra=[name], ket=[ket], targets=(), dyson=())
-    )
-    moments = np.hstack([inner[f"moments/{operator}/{name}/{initial.name}"] for operator in operators])
+    region: OuterRegion, initial: str, name: str, operators: list[str], energies: Floats
+) -> tuple[BlockScattering, dict[str, Complexes]]:
+    """Of one final block. By operator, <Psi(-)_c|O|initial> = sum_k A(+)[c, k] <psi_k|O|initial>."""
+    block = region.of_block(name)
+    selection = Selection(operators=operators, bra=[name], ket=[initial], targets=(), dyson=())
+    matrices = moments_in_memory(region.team, region.problem, selection)
+    moments = np.hstack([matrix.values for matrix in matrices])  # [k, operator]
 
-    count, size = len(team.share(range(len(energies)))), len(block.channels)
-    dipoles = np.zeros((count, size, len(operators)), complex)
-    k_matrices, eigenphase_sums = np.zeros((count, size, size)), np.zeros(count)
-    for row, found in enumerate(own_scattering(region, block, energies)):
-        dipoles[row, found.open] = found.coefficients @ moments
-        k_matrices[row][np.ix_(found.open, found.open)] = k_matrix = found.k_matrix
-        eigenphase_sums[row] = np.arctan(np.linalg.eigvalsh(k_matrix)).sum()
-    dipoles = concatenate(team, [dipoles])
-    potential, sets = block.potential, problem.blocks[name].target_sets
-    return {f"dipoles/{operator}": dipoles[..., k] for k, operator in enumerate(operators)} | {
-        f"channels/{name}": block.channels,
-        f"target_sets/{name}": np.array([each.encode() for each in sets], "S"),
-        f"coulomb_phases/{name}": coulomb_phases(
-            potential.charge, potential.l, energies[:, None] - potential.thresholds
-        ),
-        f"k_matrices/{name}": concatenate(team, [k_matrices]),
-        f"eigenphase_sums/{name}": concatenate(team, [eigenphase_sums]),
-    }
-
-
-def _observables(
-    region: OuterRegion,
-    arrays: dict[str, AnyArray],
-    finals: dict[str, str],
-    operators: tuple[str, ...],
-    to_length: Floats,
-) -> dict[str, Floats]:
-    """``to_length`` [energy] turns the dipoles of those three operators into those of the length form."""
-    found: dict[str, Floats] = {}
-    problem, total = region.problem, np.zeros(len(to_length))
-    for target, states in problem.targets.items():
-        shape = (len(to_length), problem.channel_states[target], 3, (region.max_l + 1) ** 2)
-        amplitudes: Complexes = np.zeros(shape, complex)
-        for axis, operator in enumerate(operators):
-            name = finals[operator]
-            sets, i, l, m = arrays[f"channels/{name}"].T
-            own = np.array(problem.blocks[name].target_sets)[sets] == target
-            phases = (-1j) ** l * np.exp(1j * arrays[f"coulomb_phases/{name}"])
-            waves = to_length[:, None] * phases * arrays[f"dipoles/{operator}"]
-            amplitudes[:, i[own], axis, (l * (l + 1) + m)[own]] = waves[:, own]
-        unused = ((0, 0), (0, len(states.energies) - shape[1]))
-        sigma = np.pad(cross_sections(amplitudes, arrays["photon_energies"]), unused)
-        found |= {
-            f"cross_sections/{target}": sigma,
-            f"beta/{target}": np.pad(asymmetries(amplitudes), unused),
-        }
-        total += sigma.sum(axis=1)
-    return found | {"total_cross_section": total}
+    own_count = len(region.team.share(range(len(energies))))
+    own_dipoles = np.zeros((own_count, len(block.channels), len(operators)), complex)
+    k_matrices = []
+    for row, solution in enumerate(region.own_scattering(block, energies)):
+        own_dipoles[row, solution.open] = solution.coefficients @ moments
+        k_matrices.append(solution.padded_k_matrix(len(block.channels)))
+    dipoles = concatenate(region.team, [own_dipoles])
+    by_operator = {matrix.operator: dipoles[..., column] for column, matrix in enumerate(matrices)}
+    return region.gather_scattering(block, energies, k_matrices), by_operator

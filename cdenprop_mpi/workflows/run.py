@@ -19,11 +19,10 @@ from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.identity import fingerprint
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
+from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.resources import peak_memory
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.version import __version__
-
-Figures = dict[str, list[float]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +38,7 @@ class RunOptions:
 
 def run(
     team: Team, problem: Problem, selection: Selection, path: Path, options: RunOptions, listener: Listener
-) -> Figures | None:
+) -> RankFigures | None:
     """Collective. Compute a validated problem into ``path``.
 
     Returns each rank's figures, or None if a resumed run had nothing left to do.
@@ -107,9 +106,11 @@ def _writes_collectively(team: Team, options: RunOptions, listener: Listener) ->
     return False
 
 
-def gather_figures(team: Team) -> Figures:
+def gather_figures(team: Team) -> RankFigures:
     """Collective. Seconds by phase, counts and peak memory, each as a list over the ranks."""
-    own: dict[str, float] = {f"seconds/{phase}": seconds for phase, seconds in team.meter.elapsed().items()}
-    own |= {f"counts/{name}": count for name, count in team.meter.counts.items()}
-    ranks = team.allgather(own | {"peak_memory": peak_memory()})
-    return {name: [rank[name] for rank in ranks] for name in ranks[0]}
+    seconds, counts = team.allgather(team.meter.elapsed()), team.allgather(team.meter.counts)
+    return RankFigures(
+        seconds={phase: [rank[phase] for rank in seconds] for phase in seconds[0]},
+        counts={name: [rank[name] for rank in counts] for name in counts[0]},
+        peak_memory=team.allgather(peak_memory()),
+    )

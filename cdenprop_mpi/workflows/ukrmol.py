@@ -1,18 +1,20 @@
-"""One deck's work: UKRmol+'s files in, the engine, and UKRmol+'s files out."""
+"""The command ``ukrmol``: UKRmol+'s files in, the engine, and UKRmol+'s files out."""
 
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.engine.memory_sink import compute_in_memory
+from cdenprop_mpi.engine.memory_sink import moments_in_memory
 from cdenprop_mpi.errors import InputError, Stopped
 from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.formats.safe_writing import check_destination, drafting
+from cdenprop_mpi.formats.text_file import decode, read_text
 from cdenprop_mpi.formats.ukrmol.fortran.binary import unit_path
 from cdenprop_mpi.formats.ukrmol.gbtolib import Integrals, integrals_path, read_integrals
-from cdenprop_mpi.formats.ukrmol.inputs.decks import Task
+from cdenprop_mpi.formats.ukrmol.inputs.decks import Task, read_tasks
 from cdenprop_mpi.formats.ukrmol.outputs import polarisabilities
 from cdenprop_mpi.formats.ukrmol.outputs.moment_file import OVERLAP, MomentFile
 from cdenprop_mpi.formats.ukrmol.outputs.properties import read_properties
@@ -36,7 +38,36 @@ class Destination:
     hdf5: Path | None = None
 
 
-def run_task(
+def run_deck(
+    team: Team, deck: Path | None, destination: Destination, options: RunOptions, listener: Listener
+) -> list[Path]:
+    """Collective. Each task of a deck, or of standard input. Returns the files of moments."""
+    if not destination.text and not destination.hdf5:
+        raise InputError("--no-text needs --hdf5 FILE, or nothing would be written")
+    tasks = team.from_root(lambda: _read_tasks(deck))
+    listener.start(tasks[0].deck.source)
+    written = []
+    for number, task in enumerate(tasks, 1):
+        hdf5 = destination.hdf5
+        if hdf5 and number > 1:
+            hdf5 = hdf5.with_name(f"{hdf5.stem}.{number}{hdf5.suffix}")
+        listener.report(_run_task(team, task, replace(destination, hdf5=hdf5), options, listener))
+        if task.sides and destination.text:
+            written.append(unit_path(destination.folder, task.output_unit))
+        if task.sides and hdf5:
+            written.append(hdf5)
+    return written
+
+
+def _read_tasks(deck: Path | None) -> list[Task]:
+    if deck:
+        return read_tasks(read_text(deck), str(deck))
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("name a deck, or give one on standard input")
+    return read_tasks(decode(sys.stdin.buffer.read()), "standard input")
+
+
+def _run_task(
     team: Team, task: Task, destination: Destination, options: RunOptions, listener: Listener
 ) -> list[str]:
     """Collective. Returns the lines that the original prints for other programs to read."""
@@ -120,7 +151,7 @@ def _check_targets(team: Team, task: Task, folder: Path, problem: Problem) -> No
             dyson=(),
             targets=first_states(problem.channel_states),
         )
-        computed = compute_in_memory(team, problem, selection)
+        computed = moments_in_memory(team, problem, selection)
         team.from_root(lambda: check_target_moments(path, task.target_properties_set, problem, computed))
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cdenprop_mpi.cli import prepare
+from cdenprop_mpi.workflows import prepare
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.model_file.reading import read_model
 from tests.support.commands import refused

@@ -7,7 +7,7 @@ import pytest
 from pyscf import ao2mo, fci, gto, scf
 
 import cdenprop_mpi as cd
-from cdenprop_mpi.model.basis import AO_COEFFICIENTS, AtomicBasis, Nuclei
+from cdenprop_mpi.model.basis import AtomicBasis, Nuclei
 from tests.support.atomic_functions import basis_gaussians
 from tests.support.compare import assert_close
 from tests.support.full_ci import full_ci_vectors
@@ -52,7 +52,7 @@ class FullCi:
     """The problem's orbitals are fitted with PySCF's functions, from their values in space."""
 
     def __init__(self, model, problem):
-        nuclei, name = Nuclei.from_extras(problem.extras, ""), model["molecule"]["basis"]
+        nuclei, name = problem.nuclei, model["molecule"]["basis"]
         continuum = [[l, [exponent, 1.0]] for l, row in enumerate(EXPONENTS) for exponent in row]
         molecule = gto.M(
             atom=[*zip(nuclei.symbols, nuclei.positions, strict=True), ("X", (0, 0, 0))],
@@ -61,8 +61,8 @@ class FullCi:
             spin=None,
         )
         points = (nuclei.positions[:, None] + np.random.default_rng(0).normal(size=(200, 3))).reshape(-1, 3)
-        values = problem.extras[AO_COEFFICIENTS] @ basis_gaussians(
-            AtomicBasis.from_extras(problem.extras, ""), points
+        values = problem.ao_coefficients @ basis_gaussians(
+            problem.atomic_basis, points
         )
         orbitals = np.linalg.lstsq(molecule.eval_gto("GTOval", points), values.T, rcond=None)[0]
         self.size, self.nuclear = problem.orbital_count, molecule.energy_nuc()

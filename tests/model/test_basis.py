@@ -1,5 +1,6 @@
 """Solid harmonics, and the nuclei and atomic basis as the extras of a problem."""
 
+from cdenprop_mpi.model.extras import ao_coefficients_in, atomic_basis_in, nuclei_in, with_molecule
 import dataclasses
 
 import numpy as np
@@ -14,7 +15,6 @@ from cdenprop_mpi.model.basis import (
     GaussianShell,
     Nuclei,
     SplineShell,
-    ao_coefficients_from_extras,
 )
 from cdenprop_mpi.physics.harmonics import monomials, multipole_name, reflection_parities, solid_harmonic
 from tests.support import atomic_functions
@@ -34,12 +34,12 @@ BASIS = AtomicBasis(
     ),
     splines=(SplineShell(l=1, knots=np.array([8.0, 9.0, 10.0, 10.0]), coefficient=1.4),),
 )
-EXTRAS = NUCLEI.extras() | BASIS.extras() | {"orbitals/ao_coefficients": np.ones((4, 9))}
+EXTRAS = with_molecule({}, NUCLEI, BASIS, np.ones((4, 9)))
 
 
 def read_all(extras):
-    basis = AtomicBasis.from_extras(extras, "in.h5")
-    return Nuclei.from_extras(extras, "in.h5"), basis, ao_coefficients_from_extras(extras, "in.h5", 4, basis)
+    basis = atomic_basis_in(extras, "in.h5")
+    return nuclei_in(extras, "in.h5"), basis, ao_coefficients_in(extras, "in.h5", 4)
 
 
 def test_low_harmonics_have_their_documented_names_and_forms():
@@ -101,12 +101,12 @@ def test_a_basis_may_lack_either_kind_of_shell():
         (AtomicBasis(gaussians=BASIS.gaussians), 6),
         (dataclasses.replace(BASIS, gaussians=()), 3),
     ):
-        assert AtomicBasis.from_extras(basis.extras(), "in.h5").size == size
+        assert atomic_basis_in(with_molecule(EXTRAS, NUCLEI, basis, np.ones((4, size))), "in.h5").size == size
 
 
 def test_core_electrons_are_optional():
     extras = {"nuclei/charges": np.array([6, 1]), "nuclei/positions": POINTS[:2]}
-    assert Nuclei.from_extras(extras, "in.h5").symbols == ["C", "H"]
+    assert nuclei_in(extras, "in.h5").symbols == ["C", "H"]
 
 
 def test_coefficients_without_a_basis_are_explained():

@@ -127,7 +127,7 @@ def test_potential_is_that_of_the_charges():
         *zip(-problem.extras["nuclei/charges"], problem.extras["nuclei/positions"], strict=True),
     ]
     potential = sum(q / np.linalg.norm(r * directions.T - place, axis=1) for q, place in charges)
-    sets, _, ls, ms = block.channels.T
+    sets, _, ls, ms = block.channels.table.T
     waves = np.array(
         [
             np.sqrt((2 * l + 1) / (4 * np.pi)) * solid_harmonic(l, m, directions.T)

@@ -24,7 +24,7 @@ def python_lines():
     for name in cdenprop_mpi.__all__:
         yield name
         value = getattr(cdenprop_mpi, name)
-        if callable(value) and value is not cdenprop_mpi.InputError:
+        if callable(value) and value not in (cdenprop_mpi.InputError, cdenprop_mpi.ModelWarning):
             yield from _parameters(name, value)
     for name, member in vars(cdenprop_mpi.Result).items():
         if not name.startswith("_"):

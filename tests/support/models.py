@@ -3,7 +3,7 @@
 import json
 
 from cdenprop_mpi.formats.model_file.reading import read_model
-from cdenprop_mpi.inner.build import prepare
+from cdenprop_mpi.inner.build import build_problem
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.parallel.team import Team
 
@@ -52,4 +52,4 @@ class Notes(Listener, list):
 def prepared(folder, model, notes=None):
     """The ``Problem`` of a model."""
     listener = Listener() if notes is None else notes
-    return prepare(Team(), read_model(write_model(folder, model)), listener).problem
+    return build_problem(Team(), read_model(write_model(folder, model)), listener).problem

@@ -96,7 +96,7 @@ def test_complex_ntos_rebuild_the_moments_either_way_round(water, result, tmp_pa
     export(result, "nto", tmp_path / "n.molden", "--from {}:{} --to {}:{}".format(*initial, *final))
     molecule, _, parts, amplitudes = read_molden(tmp_path / "n.molden")
     # Fit the file's orbitals in space with the input's own.
-    basis, points = AtomicBasis.from_extras(water.extras, "water"), POINTS * np.linspace(0.1, 2, 200)[:, None]
+    basis, points = water.atomic_basis, POINTS * np.linspace(0.1, 2, 200)[:, None]
     molecular = water.extras["orbitals/ao_coefficients"] @ basis_gaussians(basis, points)
     parts = np.linalg.lstsq(molecular.T, molecule.eval_gto("GTOval", points) @ parts)[0]
     holes, particles = parts[:, 0::4] + 1j * parts[:, 1::4], parts[:, 2::4] + 1j * parts[:, 3::4]
@@ -145,7 +145,7 @@ def test_a_converted_run_with_splines(tmp_path, monkeypatch):
     values, points, _ = read_cube(tmp_path / "d.cube")
 
     (file,), r = written, np.linalg.norm(points, axis=1)
-    basis = AtomicBasis.from_extras(cd.load_problem(tmp_path / "input.h5").extras, "input")
+    basis = cd.load_problem(tmp_path / "input.h5").atomic_basis
     radial = BSpline.design_matrix(r, file.knots, 3).toarray().T
     splines = [
         norm

@@ -8,7 +8,8 @@ import pytest
 import cdenprop_mpi as cd
 from cdenprop_mpi import tuning
 from cdenprop_mpi.model.basis import AtomicBasis
-from cdenprop_mpi.viewing import figures, plot_matrix
+from cdenprop_mpi.viewing import plot_matrix
+from cdenprop_mpi.workflows import viewing
 from tests.support.atomic_functions import basis_gaussians
 from tests.support.commands import call
 from tests.support.launch import assert_succeeded, run
@@ -21,7 +22,7 @@ def draw(result, tmp_path, monkeypatch):
 
     def axes(kind, flags=""):
         saved = []
-        monkeypatch.setattr(figures, "save_figure", lambda figure, *_, **__: saved.append(figure))
+        monkeypatch.setattr(viewing, "save_figure", lambda figure, *_, **__: saved.append(figure))
         assert_succeeded(call(tmp_path, "plot", result, kind, "-o", "picture.png", *flags.split()))
         return saved[0].axes
 
@@ -69,7 +70,7 @@ def test_contours_of_a_complex_orbital_lie_at_its_values(water, result, draw):
     *panels, _ = draw("dyson", f"--from waves:1 --to {ION} --plane x=0.5 --extent 6")
     with cd.Result(result) as stored:
         orbital = stored.dyson("waves", ION)[1, 0] @ water.extras["orbitals/ao_coefficients"]
-    basis = AtomicBasis.from_extras(water.extras, "water")
+    basis = water.atomic_basis
     for axes, part in zip(panels, (orbital.real, orbital.imag), strict=True):
         contours = axes.collections[1]
         y_z = np.vstack([path.vertices for path in contours.get_paths()])

@@ -21,8 +21,9 @@ from cdenprop_mpi.formats.hdf5.access import (
 )
 from cdenprop_mpi.formats.hdf5.editing import editing
 from cdenprop_mpi.formats.safe_writing import drafting
+from cdenprop_mpi.model.extras import EXTRA_AXES
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
-from cdenprop_mpi.model.validation import EXTRA_AXES, MAX_BASIS_SIZE, MAX_ORBITALS, validated
+from cdenprop_mpi.model.validation import MAX_BASIS_SIZE, MAX_ORBITALS, validated
 
 _CSF_ARRAYS = {"indptr": 1, "coefficients": 1, "alpha": 2, "beta": 2}  # the axes of each
 _EXTRA_GROUPS = ("nuclei", "orbitals", "basis")

@@ -19,6 +19,7 @@ from cdenprop_mpi.formats.hdf5.writers import Writing, create_with_hints, open_w
 from cdenprop_mpi.formats.safe_writing import check_destination, check_space, preallocate, publish, writing
 from cdenprop_mpi.model.outputs import Output, Region, Sink
 from cdenprop_mpi.model.problem import Problem
+from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.team import Team
 
 # A run that fails sooner than this leaves no checkpoint to be cleared away: little is lost with it.
@@ -160,7 +161,7 @@ class ResultFile(Sink):
             if self._checkpoint:
                 self._checkpoint.record(self._units[-1])
 
-    def finish(self, provenance: Mapping[str, object], figures: Mapping[str, list[float]]) -> None:
+    def finish(self, provenance: Mapping[str, object], figures: RankFigures) -> None:
         """Record how the run went, and give the file its name."""
 
         def on_root() -> None:

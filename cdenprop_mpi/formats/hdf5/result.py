@@ -8,6 +8,8 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.formats.hdf5.access import RESULT_FORMAT, Node, PathLike, open_to_read
+from cdenprop_mpi.formats.hdf5.photoionization import read_photoionization
+from cdenprop_mpi.model.outer_results import Photoionization
 
 _ALL = slice(None)
 _COMPUTED = ("moments", "target_moments", "dyson", "densities", "target_densities")
@@ -109,6 +111,12 @@ class Result:
     def dyson_norms(self, name: str, target_set: str) -> Floats:
         """sqrt(sum over p of |d|^2) as [state, target state]."""
         return np.asarray(self._dataset(f"dyson_norms/{name}/{target_set}"))
+
+    def photoionization(self) -> Photoionization:
+        """All that ``photoionize`` has stored, K-matrices, channels and partial-wave dipoles included."""
+        if "photoionization" not in self._file:
+            raise KeyError(f"{self.path}: there is no photoionization")
+        return read_photoionization(Node(self.path, self._file))
 
     def photon_energies(self) -> Floats:
         """Those of a result of ``photoionize``."""

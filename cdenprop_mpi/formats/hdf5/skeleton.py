@@ -9,6 +9,7 @@ from cdenprop_mpi.formats.hdf5.input import operator_attributes, write_molecule
 from cdenprop_mpi.model.outputs import Output
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.states import inner_states, target_states
+from cdenprop_mpi.parallel.meter import RankFigures
 
 
 def write_skeleton(file: h5py.File, problem: Problem, outputs: Iterable[Output]) -> list[tuple[int, int]]:
@@ -42,10 +43,12 @@ def write_skeleton(file: h5py.File, problem: Problem, outputs: Iterable[Output])
     return places
 
 
-def write_record(
-    file: h5py.File, provenance: Mapping[str, object], figures: Mapping[str, list[float]]
-) -> None:
+def write_record(file: h5py.File, provenance: Mapping[str, object], figures: RankFigures) -> None:
     """Add the provenance as root attributes, and each rank's figures under ``run``."""
     file.attrs.update(provenance)
-    for path, values in figures.items():
-        file[f"run/{path}"] = values
+    for phase, seconds in figures.seconds.items():
+        file[f"run/seconds/{phase}"] = seconds
+    for name, counts in figures.counts.items():
+        file[f"run/counts/{name}"] = counts
+    if figures.peak_memory:
+        file["run/peak_memory"] = figures.peak_memory

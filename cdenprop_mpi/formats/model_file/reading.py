@@ -1,8 +1,15 @@
 """The model file of ``prepare``. docs/reference/model-file.md lists its keys."""
 
+import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.model_file.table import Table
+from cdenprop_mpi.formats.pyscf_objects import is_solver, orbitals_of_solver
+from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.recipe import Atom, Geometry, Model, Scattering, StateCounts
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, SPIN_NAMES
 from cdenprop_mpi.units import BOHR_PER_ANGSTROM
@@ -13,15 +20,54 @@ MAX_L = 6  # the potential's tails need multipoles up to 2 l, and PySCF's integr
 # Energy times radius^2 beyond which Gaussians are too nearly dependent to follow a wave in double precision.
 _GAUSSIAN_REACH = 100
 
+_MOLECULE_KEYS = (
+    "point_group",
+    "molden",
+    "geometry",
+    "unit",
+    "basis",
+    "method",
+    "charge",
+    "multiplicity",
+    "average",
+)
 
-def read_model(path: Path) -> Model:
-    root = Table.read(path)
+
+def read_model(model: PathLike | Mapping[str, object], solver: object = None) -> Model:
+    """From a file, or a dictionary of the same keys.
+
+    A PySCF ``solver`` takes the place of ``[molecule]``, which may then still name the point group. A
+    dictionary may also have the solver itself under that key.
+    """
+    if isinstance(model, Mapping):
+        root, files = Table.of_dictionary(model), []
+    elif isinstance(model, str | os.PathLike):
+        root, files = Table.read(Path(model)), [Path(model)]
+    else:
+        cure = "pass a PySCF object as molecule=, beside the model"
+        raise InputError(f"the model is a {type(model).__name__}, not a file or a dictionary; {cure}")
     root.allow_only(("molecule", "orbitals", "target", "continuum", "scattering"))
-    molecule = root.table(
-        "molecule",
-        ("point_group", "molden", "geometry", "unit", "basis", "method", "charge", "multiplicity", "average"),
-    )
-    group = molecule.choice("point_group", list(IRREP_NAMES))
+    if solver is None and is_solver(root.values.get("molecule")):
+        solver = root.values["molecule"]
+        root = replace(root, values={**root.values, "molecule": {}})
+
+    orbitals: GivenOrbitals | Geometry
+    if solver is not None:
+        orbitals, group = _solver_orbitals(root, solver)
+    else:
+        molecule = root.table("molecule", _MOLECULE_KEYS)
+        group = molecule.choice("point_group", list(IRREP_NAMES))
+        if ("molden" in molecule) == ("geometry" in molecule):
+            raise molecule.fault("", "give either 'molden', or 'geometry' and 'basis'")
+        if "molden" in molecule:
+            _only_point_group_beside(molecule, "molden")
+            files.append(molecule.folder / Path(molecule.get("molden", str)).expanduser())
+            from cdenprop_mpi.formats.molden.reading import read_molden  # it loads PySCF
+
+            orbitals = read_molden(files[-1])
+        else:
+            orbitals = _geometry(molecule, group)
+
     spaces = root.table("orbitals", ("frozen", "active", "virtual"))
     frozen, active, virtual = (_counts(spaces, key, group) for key in ("frozen", "active", "virtual"))
     if (total := sum(frozen + active + virtual)) > MAX_BOUND_ORBITALS:
@@ -41,9 +87,10 @@ def read_model(path: Path) -> Model:
             )
     scattering = _scattering(root, group, states) if "continuum" in root or "scattering" in root else None
     return Model(
-        path=path,
+        source=root.source,
+        files=files,
         point_group=group,
-        orbitals=_orbital_source(molecule, group),
+        orbitals=orbitals,
         frozen=frozen,
         active=active,
         virtual=virtual,
@@ -93,13 +140,23 @@ def _configuration(
     return [count for row in rows for count in row]
 
 
-def _orbital_source(molecule: Table, group: str) -> Path | Geometry:
-    if ("molden" in molecule) == ("geometry" in molecule):
-        raise molecule.fault("", "give either 'molden', or 'geometry' and 'basis'")
-    if "molden" in molecule:
-        for key in set(molecule.values) - {"molden", "point_group"}:
-            raise molecule.fault(key, "it has no meaning beside 'molden'; remove it")
-        return molecule.path.parent / Path(molecule.get("molden", str)).expanduser()
+def _only_point_group_beside(molecule: Table, source: str) -> None:
+    for key in molecule.values:
+        if key not in (source, "point_group"):
+            raise molecule.fault(key, f"it has no meaning beside '{source}'; remove it")
+
+
+def _solver_orbitals(root: Table, solver: object) -> tuple[GivenOrbitals, str]:
+    """Its orbitals, and their point group. The solver replaces all other keys of ``[molecule]``."""
+    group = None
+    if "molecule" in root:
+        molecule = root.table("molecule", _MOLECULE_KEYS)
+        if "point_group" in molecule:
+            group = molecule.choice("point_group", list(IRREP_NAMES))
+    return orbitals_of_solver(solver, group)
+
+
+def _geometry(molecule: Table, group: str) -> Geometry:
     scale = 1.0 if molecule.choice("unit", ("angstrom", "bohr"), "angstrom") == "bohr" else BOHR_PER_ANGSTROM
     lines = molecule.get("geometry", str).replace(";", "\n").splitlines()
     atoms = [_atom(molecule, line, scale) for line in lines if line.partition("#")[0].strip()]

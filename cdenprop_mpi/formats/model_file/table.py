@@ -1,11 +1,14 @@
 """One table of a TOML file, with accessors whose errors name the key and the cure."""
 
+import os
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 from pathlib import Path
 from typing import TypeVar
+
+import numpy as np
 
 from cdenprop_mpi.errors import InputError, fault, suggestion
 from cdenprop_mpi.formats.text_file import read_text
@@ -27,24 +30,32 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Table:
-    """A ``default`` of None makes a key required."""
+    """Messages call the model ``source``, and its file names start from ``folder``.
 
-    path: Path
+    A ``default`` of None makes a key required.
+    """
+
+    source: str
+    folder: Path
     name: str
     values: Mapping[str, object]
 
     @staticmethod
     def read(path: Path) -> "Table":
         try:
-            return Table(path, "", tomllib.loads(read_text(path)))
+            return Table(str(path), path.parent, "", tomllib.loads(read_text(path)))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{path}: not valid TOML: {error}") from None
+
+    @staticmethod
+    def of_dictionary(values: Mapping[str, object]) -> "Table":
+        return Table("model", Path(), "", {str(key): _as_toml(value) for key, value in values.items()})
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
     def fault(self, key: str, cause: str) -> InputError:
-        return fault(self.path, f"{self.name}.{key}".strip("."), cause)
+        return fault(self.source, f"{self.name}.{key}".strip("."), cause)
 
     def allow_only(self, keys: Sequence[str]) -> None:
         for key in self.values:
@@ -65,7 +76,7 @@ class Table:
         return default
 
     def table(self, key: str, keys: Sequence[str]) -> "Table":
-        table = Table(self.path, f"{self.name}.{key}".strip("."), self.get(key, dict))
+        table = replace(self, name=f"{self.name}.{key}".strip("."), values=self.get(key, dict))
         table.allow_only(keys)
         return table
 
@@ -99,3 +110,14 @@ class Table:
         return [
             [self._within(key, self.convert(key, each, kind), least, most) for each in row] for row in rows
         ]
+
+
+def _as_toml(value: object) -> object:
+    """Scripts have tuples, paths and NumPy's numbers where a file has lists, strings and plain numbers."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _as_toml(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_as_toml(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -76,6 +76,18 @@ def write_molden(
             file.write(heading.encode() + lines.tobytes())
 
 
+def molden_losses(basis: AtomicBasis, rows: Floats, radius: float | None) -> list[str]:
+    """What the format cannot say about the orbitals with the coefficients ``rows`` [n, nao]."""
+    used = np.maximum.reduceat(np.abs(rows).max(axis=0), basis.offsets[:-1]) > 1e-10
+    gaussians = [shell for shell, is_used in zip(basis.gaussians, used, strict=False) if is_used]
+    losses = {
+        "B-splines are left out": used[len(basis.gaussians) :].any(),
+        "shells above g are left out": any(shell.l >= len(_LETTERS) for shell in gaussians),
+        "continuum Gaussians go on beyond the sphere": radius and any(shell.continuum for shell in gaussians),
+    }
+    return [text for text, applies in losses.items() if applies]
+
+
 @cache
 def spherical_to_cartesian(l: int) -> Floats:
     """T [2l + 1, ncart]: normalised S_lm = sum of T[l + m, c] times normalised monomial c, in Molden's order.

@@ -1,5 +1,6 @@
 """GBTOlib's data files, from an independent writer and from GBTOlib itself."""
 
+from cdenprop_mpi.model.extras import atomic_basis_in, with_molecule
 import pickle
 import tarfile
 from fractions import Fraction
@@ -36,6 +37,10 @@ SMALL = {"centres": CENTRES[:1], "continuum_l": 0, "point_group": "Cs", "orbital
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "moints"
+
+
+def stored_arrays(integrals):
+    return with_molecule({}, integrals.nuclei, integrals.basis, integrals.ao_coefficients)
 
 
 def patch(path, offset, value):
@@ -75,7 +80,7 @@ def test_every_encoding_is_read_and_written(path, version, integer_size, byte_or
     assert list(integrals.operators) == ["y", "z", "x", "q2m2", "q2m1", "q20", "q2p1", "q2p2"]
     for operator in integrals.operators.values():
         assert_array_equal(operator.matrix, written.multipoles[operator.l, operator.m])
-    assert_array_equal(integrals.extras()["orbitals/ao_coefficients"], written.coefficients)
+    assert_array_equal(integrals.ao_coefficients, written.coefficients)
     assert len(integrals.basis.splines) == len(written.splines)
 
     copy = path.with_name("copy")
@@ -92,7 +97,7 @@ def test_every_encoding_is_read_and_written(path, version, integer_size, byte_or
 def test_the_basis_holds_every_normalisation(path, radius):
     written = write_moints(path, radius=radius, continuum_l=5)
     integrals = read_integrals(path, 1)
-    basis = AtomicBasis.from_extras(integrals.extras(), path)
+    basis = atomic_basis_in(stored_arrays(integrals), path)
     assert integrals.radius == (radius if radius > 0 else None)
     assert [shell.continuum for shell in basis.gaussians] == [False] * 9 + [True] * 6
     assert_allclose(basis_gaussians(basis, POINTS), written_gaussians(written, POINTS), rtol=1e-12)
@@ -298,7 +303,7 @@ def test_random_damage_gives_finite_numbers_or_an_input_error(path, integer_size
             assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
             refused += 1
         else:
-            assert all(np.isfinite(array).all() for array in integrals.extras().values())
+            assert all(np.isfinite(array).all() for array in stored_arrays(integrals).values())
     assert refused > 50
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cdenprop_mpi.arrays import AnyArray, Floats, Ints
+from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.formats.ukrmol.fortran.binary import unit_path
 from cdenprop_mpi.formats.ukrmol.gbtolib.atomic import AtomicRecord
 from cdenprop_mpi.formats.ukrmol.gbtolib.container import NAME_LENGTH, DataFields, DataFile
 from cdenprop_mpi.formats.ukrmol.gbtolib.geometry import Geometry
 from cdenprop_mpi.formats.ukrmol.gbtolib.orbitals import read_basis_records
-from cdenprop_mpi.model.basis import AO_COEFFICIENTS, AtomicBasis, Nuclei
+from cdenprop_mpi.model.basis import AtomicBasis, Nuclei
 from cdenprop_mpi.model.problem import Operator
 from cdenprop_mpi.model.validation import OPERATOR_TOLERANCE
 from cdenprop_mpi.physics.harmonics import multipole_name, solid_harmonic
@@ -52,10 +52,6 @@ class Integrals:
     @property
     def orbital_irreps(self) -> Ints:
         return _irreps(self.orbital_counts)
-
-    def extras(self) -> dict[str, AnyArray]:
-        """The nuclei, the basis and the orbitals, for ``Problem.extras``."""
-        return self.nuclei.extras() | self.basis.extras() | {AO_COEFFICIENTS: self.ao_coefficients}
 
 
 def integrals_path(folder: Path, unit: int) -> Path:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from cdenprop_mpi.errors import InputError
@@ -10,7 +9,7 @@ from cdenprop_mpi.formats.text_file import read_text
 from cdenprop_mpi.formats.ukrmol.gbtolib import integrals_path, read_integrals
 from cdenprop_mpi.formats.ukrmol.inputs.decks import read_tasks
 from cdenprop_mpi.formats.ukrmol.run_directory.source import Source
-from cdenprop_mpi.model.basis import BOUNDARY_AMPLITUDES
+from cdenprop_mpi.model.basis import Boundary
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.physics.orbital_values import boundary_amplitudes
 
@@ -50,5 +49,5 @@ def read_run(folder: Path, decks: Sequence[Path], note: Callable[[str], None]) -
     if integrals.radius:
         amplitudes = boundary_amplitudes(integrals.basis, integrals.ao_coefficients, integrals.radius)
         if amplitudes.size:
-            problem = replace(problem, extras={**problem.extras, BOUNDARY_AMPLITUDES: amplitudes})
+            problem = problem.with_boundary(Boundary(radius=integrals.radius, amplitudes=amplitudes))
     return problem, source.files

@@ -168,7 +168,7 @@ class Source:
             blocks=self._blocks,
             states=self._groups,
             radius=self.integrals.radius,
-            extras=self.integrals.extras(),
             source=source,
         )
-        return validated(problem)
+        integrals = self.integrals
+        return validated(problem.with_molecule(integrals.nuclei, integrals.basis, integrals.ao_coefficients))

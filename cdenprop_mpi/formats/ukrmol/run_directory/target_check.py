@@ -11,6 +11,7 @@ import numpy as np
 from cdenprop_mpi.arrays import AnyArray, Ints
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.formats.ukrmol.outputs.properties import PropertySet, read_properties
+from cdenprop_mpi.model.outputs import MomentMatrix
 from cdenprop_mpi.model.problem import Problem
 
 _SAME_ENERGY = 1e-7  # the file has 12 digits, and DENPROP merges states within 1e-8
@@ -18,8 +19,8 @@ _SAME_MOMENT = 1e-5  # DENPROP drops couplings below 1e-8 before it sums them
 _CURE = "make it again from the target's CI file, with DENPROP or with this program"
 
 
-def check_target_moments(path: Path, number: int, problem: Problem, computed: dict[str, AnyArray]) -> None:
-    """``computed`` has the target moments of the states that continuum functions use, by output path."""
+def check_target_moments(path: Path, number: int, problem: Problem, computed: list[MomentMatrix]) -> None:
+    """``computed`` has the target moments of the states that continuum functions use."""
     stored = read_properties(path, number)
     numbers = {name: _state_numbers(stored, problem, name) for name in problem.targets}
     if not any(_matches(stored, problem, name).any() for name in problem.targets):
@@ -28,15 +29,15 @@ def check_target_moments(path: Path, number: int, problem: Problem, computed: di
         )
 
     size, (bra, _, ket, _, _, l, m) = len(stored.preamble.states) + 1, stored.indices.T
-    for output, ours in computed.items():
-        _, name, bra_set, ket_set = output.split("/")
+    for moments in computed:
+        name, ours = moments.operator, moments.values
         operator = problem.operators[name]
         if operator.l not in l:
             continue
         lines = (l == operator.l) & (m == operator.m)
         matrix = np.zeros((size, size))
         matrix[bra[lines], ket[lines]] = matrix[ket[lines], bra[lines]] = stored.values[lines]
-        rows, columns = numbers[bra_set], numbers[ket_set]
+        rows, columns = numbers[moments.bra], numbers[moments.ket]
         theirs = matrix[np.ix_(rows, columns)]
         if stored.preamble.isw == 0:
             # DENPROP leaves the nuclear part out where the electronic part vanishes.

@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from statistics import fmean
 from typing import TYPE_CHECKING, NoReturn
 
-from cdenprop_mpi.cli.tables import table
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.parallel.launch import output_is_terminal
+from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.units import readable_bytes
 from cdenprop_mpi.version import __version__
-from cdenprop_mpi.workflows.run import Figures
+from cdenprop_mpi.viewing.text_table import table
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -75,17 +75,15 @@ class Console(Listener):
             self._last_line = (now, quarter)
             self.say(f"{fraction:4.0%}  {what}")
 
-    def finish(self, output: object, figures: Figures) -> None:
+    def finish(self, output: object, figures: RankFigures) -> None:
         """Name the output, and tabulate time by phase and peak memory."""
         self.say(f"wrote {output}")
         if self._style not in ("bar", "lines"):
             return
-        seconds = {
-            path.partition("/")[2]: ranks for path, ranks in figures.items() if path.startswith("seconds/")
-        }
+        seconds = dict(figures.seconds)
         seconds["total"] = [sum(phases) for phases in zip(*seconds.values(), strict=True)]
         rows = [(phase, f"{fmean(ranks):.3f} s", f"{max(ranks):.3f} s") for phase, ranks in seconds.items()]
-        memory = figures["peak_memory"]
+        memory = figures.peak_memory
         rows.append(("peak memory", readable_bytes(fmean(memory)), readable_bytes(max(memory))))
         print("", table(("phase", "mean rank", "largest"), rows), sep="\n", flush=True)
 

@@ -1,0 +1,69 @@
+"""The public names, which ``cdenprop_mpi`` exports. Each function calls the same workflow as its command.
+
+They import their workflows late, so that a rank loads only the libraries that it uses.
+"""
+
+from cdenprop_mpi.api.inputs import convert, prepare
+from cdenprop_mpi.api.moments import compute, load_problem, save_problem
+from cdenprop_mpi.api.outer import bound, photoionize, scatter
+from cdenprop_mpi.api.tools import check, doctor, estimate, synth, ukrmol
+from cdenprop_mpi.api.viewing import export, plot, show
+from cdenprop_mpi.errors import InputError, ModelWarning
+from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.model.basis import AtomicBasis, Boundary, GaussianShell, Nuclei, SplineShell
+from cdenprop_mpi.model.outer_results import (
+    BlockScattering,
+    BoundLevel,
+    BoundResult,
+    Channel,
+    CrossSections,
+    Photoionization,
+    ScatteringResult,
+)
+from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
+from cdenprop_mpi.model.selection import Selection
+from cdenprop_mpi.units import EV_PER_HARTREE
+from cdenprop_mpi.viewing.request import Exported
+
+__all__ = [
+    "EV_PER_HARTREE",
+    "AtomicBasis",
+    "Block",
+    "BlockScattering",
+    "BoundLevel",
+    "BoundResult",
+    "Boundary",
+    "Channel",
+    "CrossSections",
+    "CsfList",
+    "Exported",
+    "GaussianShell",
+    "InputError",
+    "ModelWarning",
+    "Nuclei",
+    "Operator",
+    "Photoionization",
+    "Problem",
+    "Result",
+    "ScatteringResult",
+    "Selection",
+    "SplineShell",
+    "StateGroup",
+    "TargetSet",
+    "bound",
+    "check",
+    "compute",
+    "convert",
+    "doctor",
+    "estimate",
+    "export",
+    "load_problem",
+    "photoionize",
+    "plot",
+    "prepare",
+    "save_problem",
+    "scatter",
+    "show",
+    "synth",
+    "ukrmol",
+]

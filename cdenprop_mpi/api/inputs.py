@@ -1,0 +1,85 @@
+"""Making an input: from a molecule, or from a UKRmol+ run."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdenprop_mpi.api.common import call, optional_path
+from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.model.problem import Problem
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def prepare(
+    model: PathLike | Mapping[str, object],
+    output: PathLike | None = None,
+    *,
+    molecule: object = None,
+    comm: "Intracomm | None" = None,
+    overwrite: bool = False,
+    compress: bool = False,
+    verbose: bool = False,
+) -> Problem:
+    """Build the target states and the inner-region states of a molecule, with PySCF.
+
+    Args:
+        model: a TOML model file, or a dictionary with the same tables and keys.
+        output: an HDF5 input file to write. Without one, every rank holds the whole problem.
+        molecule: a converged PySCF mean-field or CASSCF object. Its nuclei, basis and orbitals replace the
+            table ``molecule``, of which only ``point_group`` still counts; by default that is PySCF's. A
+            dictionary may have the object under the key ``molecule`` instead.
+        comm: the ranks that share the work. Each must call with the same arguments, and each gets the
+            result or the error. Without it one process does the work, and MPI is not needed.
+        overwrite: whether an existing ``output`` may be replaced.
+        compress: write a smaller file that is slower to read.
+        verbose: print progress and notes, as the command does.
+
+    Returns:
+        The problem, in atomic units, with the centre of mass at the origin unless it comes from a Molden file.
+    """
+    from cdenprop_mpi.workflows.prepare import prepare as workflow
+
+    with call(comm, verbose) as (team, listener):
+        return workflow(
+            team,
+            model,
+            optional_path(output),
+            solver=molecule,
+            overwrite=overwrite,
+            compress=compress,
+            listener=listener,
+        ).problem
+
+
+def convert(
+    folder: PathLike,
+    output: PathLike | None = None,
+    *,
+    decks: PathLike | Sequence[PathLike] | None = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> Problem:
+    """Read a UKRmol+ run directory as a problem. Call it on one rank.
+
+    Args:
+        folder: the run directory.
+        output: an HDF5 input file to write. Without one, the vectors stay in UKRmol+'s files.
+        decks: the decks that name the states; by default those in ``folder/inputs``, or else in ``folder``.
+        overwrite: whether an existing ``output`` may be replaced.
+        verbose: print progress and notes, as the command does.
+
+    Returns:
+        The problem, with all stored states of every symmetry that the decks name.
+    """
+    from cdenprop_mpi.workflows.convert import convert as workflow
+
+    if isinstance(decks, str | os.PathLike):
+        decks = [decks]
+    paths = [Path(deck) for deck in decks or ()]
+    with call(None, verbose) as (_, listener):
+        return workflow(
+            Path(folder), optional_path(output), decks=paths, overwrite=overwrite, listener=listener
+        )

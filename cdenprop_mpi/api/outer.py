@@ -1,0 +1,181 @@
+"""The outer region: photoionization, bound states and scattering states."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdenprop_mpi.api.common import call, optional_names, optional_path
+from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.model.outer_results import BoundResult, Photoionization, ScatteringResult
+from cdenprop_mpi.model.problem import Problem
+from cdenprop_mpi.units import ENERGY_UNITS
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def photoionize(
+    problem: Problem | PathLike,
+    output: PathLike | None = None,
+    *,
+    initial: str,
+    energies: ArrayLike,
+    unit: Literal["eV", "hartree"] = "eV",
+    ionization_potential: float | None = None,
+    match_radius: float | None = None,
+    comm: "Intracomm | None" = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> Photoionization:
+    """Compute photoionization cross sections and asymmetry parameters of randomly oriented molecules.
+
+    For each target state, sigma = (4 pi^2 omega / 3c) times the sum of |<Psi(-)_c|r|initial>|^2 over its
+    channels c and over x, y and z.
+
+    Args:
+        problem: a problem with a continuum, or its input file.
+        output: an HDF5 result file to write.
+        initial: a block or state group for its lowest state, or ``NAME:INDEX``.
+        energies: the electron's energies above the lowest target state, as an ascending list or array,
+            such as ``numpy.linspace(0.05, 25, 500)``.
+        unit: that of ``energies`` and ``ionization_potential``.
+        ionization_potential: replaces the computed one in the photon energy.
+        match_radius: where the solutions meet Coulomb functions, in bohr; by default 100.
+        comm: the ranks that share the work. Each must call with the same arguments, and each gets the
+            result or the error. Without it one process does the work, and MPI is not needed.
+        overwrite: whether an existing ``output`` may be replaced.
+        verbose: print progress and notes, as the command does.
+
+    Returns:
+        The cross sections in Mb, with the channels, K-matrices and partial-wave dipoles. Its energies are
+        in hartree, whatever ``unit`` was.
+    """
+    from cdenprop_mpi.workflows.photoionize import photoionize as workflow
+
+    if ionization_potential is not None:
+        ionization_potential /= _per_hartree(unit)
+    with call(comm, verbose) as (team, listener):
+        return workflow(
+            team,
+            problem,
+            optional_path(output),
+            initial=initial,
+            electron_energies=_in_hartree(energies, unit),
+            ionization_potential=ionization_potential,
+            match_radius=match_radius,
+            overwrite=overwrite,
+            listener=listener,
+        )
+
+
+def bound(
+    problem: Problem | PathLike,
+    output: PathLike | None = None,
+    *,
+    count: int = 5,
+    blocks: str | Sequence[str] | None = None,
+    match_radius: float | None = None,
+    comm: "Intracomm | None" = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> BoundResult:
+    """Find bound states, sum_k B_k psi_k inside the sphere and decaying outside it.
+
+    Args:
+        problem: a problem with a continuum, or its input file.
+        output: an HDF5 file for a copy of the input, with the states added.
+        count: the lowest so many of each block. A neutral target may bind fewer.
+        blocks: their names; by default all.
+        match_radius: where the solutions meet Coulomb functions, in bohr; by default 100.
+        comm: the ranks that share the work. Each must call with the same arguments, and each gets the
+            result or the error. Without it one process does the work, and MPI is not needed.
+        overwrite: whether an existing ``output`` may be replaced.
+        verbose: print progress and notes, as the command does.
+
+    Returns:
+        The levels in hartree, and the problem with those states, which are normalised over all space.
+    """
+    from cdenprop_mpi.workflows.bound import bound as workflow
+
+    with call(comm, verbose) as (team, listener):
+        return workflow(
+            team,
+            problem,
+            optional_path(output),
+            count=count,
+            blocks=optional_names(blocks),
+            match_radius=match_radius,
+            overwrite=overwrite,
+            listener=listener,
+        )
+
+
+def scatter(
+    problem: Problem | PathLike,
+    output: PathLike | None = None,
+    *,
+    energies: ArrayLike,
+    unit: Literal["eV", "hartree"] = "eV",
+    boundary: Literal["incoming", "outgoing"] = "incoming",
+    blocks: str | Sequence[str] | None = None,
+    match_radius: float | None = None,
+    comm: "Intracomm | None" = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> ScatteringResult:
+    """Compute scattering states, which end in F(+) = sqrt(2 / pi) (S + C K) (1 - iK)^-1 or its conjugate.
+
+    Args:
+        problem: a problem with a continuum, or its input file.
+        output: an HDF5 file for a copy of the input, with the states added.
+        energies: the electron's energies above the lowest target state, as an ascending list or array,
+            such as ``numpy.linspace(0.05, 25, 500)``.
+        unit: that of ``energies``.
+        boundary: incoming for photoionization, outgoing for photorecombination.
+        blocks: their names; by default all.
+        match_radius: where the solutions meet Coulomb functions, in bohr; by default 100.
+        comm: the ranks that share the work. Each must call with the same arguments, and each gets the
+            result or the error. Without it one process does the work, and MPI is not needed.
+        overwrite: whether an existing ``output`` may be replaced.
+        verbose: print progress and notes, as the command does.
+
+    Returns:
+        The channels and K-matrices of each block, and the problem with a state for each energy and open
+        channel. The states are normalised in energy, per hartree.
+    """
+    from cdenprop_mpi.workflows.scatter import scatter as workflow
+
+    with call(comm, verbose) as (team, listener):
+        return workflow(
+            team,
+            problem,
+            optional_path(output),
+            electron_energies=_in_hartree(energies, unit),
+            boundary=boundary,
+            blocks=optional_names(blocks),
+            match_radius=match_radius,
+            overwrite=overwrite,
+            listener=listener,
+        )
+
+
+def _per_hartree(unit: str) -> float:
+    for name, factor in ENERGY_UNITS.items():
+        if name.lower() == unit.lower():
+            return factor
+    raise InputError(f"unit: '{unit}' is not known; choose from {', '.join(ENERGY_UNITS)}")
+
+
+def _in_hartree(energies: ArrayLike, unit: str) -> Floats:
+    if isinstance(energies, tuple) and len(energies) == 3 and isinstance(energies[2], int):
+        cure = f"write numpy.linspace{energies} for a grid, or {list(energies)} for three energies"
+        raise InputError(f"energies: {energies} could be FIRST, LAST and COUNT; {cure}")
+    try:
+        values = np.asarray(energies, np.float64)
+    except (TypeError, ValueError):
+        raise InputError("energies: give a list or an array of real numbers") from None
+    return values / _per_hartree(unit)

@@ -1,0 +1,123 @@
+"""Looking at a result. Call these on one rank."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cdenprop_mpi.api.common import optional_names, optional_path, warn
+from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.model.outer_results import Photoionization
+from cdenprop_mpi.viewing.request import Exported, Request, parse_plane
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def export(
+    result: Result | Photoionization | PathLike,
+    kind: str,
+    output: PathLike,
+    *,
+    initial: str | Sequence[str] | None = None,
+    final: str | Sequence[str] | None = None,
+    target: bool = False,
+    operators: str | Sequence[str] | None = None,
+    pairs: int | None = None,
+    extent: float | None = None,
+    points: int | None = None,
+    overwrite: bool = False,
+) -> list[Exported]:
+    """Write orbitals or tables of a result for other programs.
+
+    Args:
+        result: what `compute` or `photoionize` returns, or a result file.
+        kind: ``dyson`` or ``nto``, as .molden or .cube; ``moments``, ``energies``, ``strengths`` or
+            ``cross-sections``, as .csv.
+        output: the file, whose suffix chooses the format. Several cube files each get a tag before it.
+        initial: the initial states, as ``NAME``, ``NAME:3`` or ``NAME:0:10``; by default the lowest.
+        final: the final states; by default all, or the lowest where one is needed.
+        target: take target states, not those of blocks and state groups.
+        operators: for ``moments``; by default all.
+        pairs: for ``nto``, the largest so many; by default all, or 1 in cubes.
+        extent: half the side of a cube, in bohr; by default it fits the orbitals.
+        points: along each side of a cube; by default 101.
+        overwrite: whether an existing ``output`` may be replaced.
+
+    Returns:
+        The files that were written.
+    """
+    from cdenprop_mpi.workflows.viewing import export as workflow
+
+    request = Request(
+        note=warn,
+        initial=optional_names(initial),
+        final=optional_names(final),
+        target=target or None,
+        operators=optional_names(operators),
+        pairs=pairs,
+        extent=extent,
+        points=points,
+    )
+    source = result.path if isinstance(result, Result) else result
+    return workflow(source, kind, Path(output), request, overwrite=overwrite)
+
+
+def plot(
+    result: Result | Photoionization | PathLike,
+    kind: str,
+    output: PathLike | None = None,
+    *,
+    initial: str | Sequence[str] | None = None,
+    final: str | Sequence[str] | None = None,
+    target: bool = False,
+    operators: str | Sequence[str] | None = None,
+    plane: str | None = None,
+    extent: float | None = None,
+    overwrite: bool = False,
+) -> "Figure":
+    """Draw a picture of a result, with matplotlib. No display is needed.
+
+    Args:
+        result: what `compute` or `photoionize` returns, or a result file.
+        kind: ``cross-sections``, ``spectrum``, ``matrix`` or ``dyson``.
+        output: a .png, .pdf or .svg file to save it in.
+        initial: the initial states, as ``NAME``, ``NAME:3`` or ``NAME:0:10``; by default the lowest.
+        final: the final states; by default all, or the lowest where one is needed.
+        target: take target states, not those of blocks and state groups.
+        operators: for ``matrix``; by default x, y and z.
+        plane: for ``dyson``, such as ``"y=0"``, in bohr; by default one with much of the orbital.
+        extent: for ``dyson``, half the side of the picture, in bohr; by default it fits the orbital.
+        overwrite: whether an existing ``output`` may be replaced.
+
+    Returns:
+        The figure, to change, to save, or to leave as the last line of a notebook's cell.
+    """
+    from cdenprop_mpi.workflows.viewing import plot as workflow
+
+    request = Request(
+        note=warn,
+        initial=optional_names(initial),
+        final=optional_names(final),
+        target=target or None,
+        operators=optional_names(operators),
+        plane=None if plane is None else parse_plane(plane),
+        extent=extent,
+    )
+    source = result.path if isinstance(result, Result) else result
+    return workflow(source, kind, optional_path(output), request, overwrite=overwrite)
+
+
+def show(file: Result | PathLike, *, top: int = 10) -> dict[str, Any]:
+    """Summarise an input or a result.
+
+    Args:
+        file: an input file, a result file, or what `compute` returns.
+        top: the length of each list of transitions and of Dyson norms.
+
+    Returns:
+        What ``show --json`` prints, in atomic units.
+    """
+    from cdenprop_mpi.viewing.summary import summarize
+
+    return summarize(file.path if isinstance(file, Result) else file, top)

@@ -1,0 +1,153 @@
+"""What the outer region gives: scattering data, photoionization and bound levels.
+
+Energies are in hartree, and everything else is in atomic units too, but for cross sections in Mb.
+Arrays over channels hold 0 where a channel is closed.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cdenprop_mpi.arrays import Complexes, Floats, Ints
+from cdenprop_mpi.model.problem import Problem
+
+
+class Channel(NamedTuple):
+    """A target state with the electron in the real spherical harmonic X_lm."""
+
+    target_set: str
+    state: int
+    l: int
+    m: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BlockScattering:
+    """The scattering of one block, at ne energies.
+
+    Attributes:
+        target_sets: the names of the block's target sets.
+        channels: its nchannel channels, in the order of the arrays.
+        coulomb_phases: sigma_l [ne, nchannel], in radians.
+        k_matrices: K [ne, nchannel, nchannel], real and symmetric.
+        eigenphase_sums: [ne], in radians. Each eigenphase is within pi/2 of 0, so the sum jumps by pi.
+    """
+
+    target_sets: Sequence[str]
+    channels: Sequence[Channel]
+    coulomb_phases: Floats
+    k_matrices: Floats
+    eigenphase_sums: Floats
+
+    @property
+    def channel_table(self) -> Ints:
+        """The channels as files store them, [nchannel, 4]: an index into ``target_sets``, state, l and m."""
+        rows = [(self.target_sets.index(name), state, l, m) for name, state, l, m in self.channels]
+        return np.array(rows, np.int64).reshape(-1, 4)
+
+
+def channels_of_table(table: Ints, target_sets: Sequence[str]) -> tuple[Channel, ...]:
+    """The reverse of ``BlockScattering.channel_table``."""
+    return tuple(Channel(target_sets[index], state, l, m) for index, state, l, m in table.tolist())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CrossSections:
+    """The photoionization of randomly oriented molecules, in the length or the velocity form.
+
+    Attributes:
+        partial: by target set, the cross section into each of its states, [ne, nstate], in Mb.
+        beta: by target set, the asymmetry parameter of each of its states, [ne, nstate].
+    """
+
+    partial: Mapping[str, Floats]
+    beta: Mapping[str, Floats]
+
+    @property
+    def total(self) -> Floats:
+        """The sum over all target states, [ne], in Mb."""
+        return np.asarray(sum(each.sum(axis=1) for each in self.partial.values()))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Photoionization:
+    """The photoionization of one state, at ne energies.
+
+    Attributes:
+        initial: the state, as ``NAME:INDEX``.
+        ionization_potential: from it to the lowest target state, in hartree.
+        match_radius: where the solutions met Coulomb functions, in bohr.
+        electron_energies: [ne], above the lowest target state, in hartree.
+        photon_energies: [ne], in hartree.
+        thresholds: by target set, the photon energy at which each state opens, in hartree.
+        length: the cross sections and asymmetry parameters in the length form.
+        velocity: those in the velocity form; None if the input has no velocity dipoles.
+        final_blocks: the name of the block that each operator reaches: ``x``, ``y``, ``z``, ``d_dx``, ...
+        blocks: by name, the channels, K-matrices and phases of those blocks.
+        dipoles: by operator, the partial-wave dipoles <Psi(-)_c|operator|initial> [ne, nchannel] over the
+            channels of its final block. They are in atomic units, for states that are normalised in
+            energy, and lack the Coulomb phase.
+    """
+
+    initial: str
+    ionization_potential: float
+    match_radius: float
+    electron_energies: Floats
+    photon_energies: Floats
+    thresholds: Mapping[str, Floats]
+    length: CrossSections
+    velocity: CrossSections | None
+    final_blocks: Mapping[str, str]
+    blocks: Mapping[str, BlockScattering]
+    dipoles: Mapping[str, Complexes]
+
+    def channels(self, operator: str) -> Sequence[Channel]:
+        """Those of the columns of ``dipoles[operator]``."""
+        return self.blocks[self.final_blocks[operator]].channels
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundLevel:
+    """One bound state.
+
+    Attributes:
+        state: its name, as ``GROUP:INDEX``.
+        energy: its total energy, in hartree.
+        binding_energy: its depth below the lowest channel of its block, in hartree.
+        share_in_sphere: the part of its squared norm that lies inside the R-matrix sphere.
+    """
+
+    state: str
+    energy: float
+    binding_energy: float
+    share_in_sphere: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BoundResult:
+    """What ``bound`` finds.
+
+    Attributes:
+        problem: the input, with a state group ``bound.BLOCK`` for each block that binds a state.
+        levels: those states, block by block and from the lowest.
+    """
+
+    problem: Problem
+    levels: Sequence[BoundLevel]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScatteringResult:
+    """What ``scatter`` finds.
+
+    Attributes:
+        problem: the input, with a state group ``incoming.BLOCK`` or ``outgoing.BLOCK`` for each block.
+        electron_energies: [ne], above the lowest target state, in hartree.
+        blocks: by name, the channels, K-matrices and phases of each block.
+    """
+
+    problem: Problem
+    electron_energies: Floats
+    blocks: Mapping[str, BlockScattering]

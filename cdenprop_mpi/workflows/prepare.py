@@ -1,0 +1,46 @@
+"""The command ``prepare``: a model in, an input out."""
+
+from collections.abc import Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.model_file.reading import read_model
+from cdenprop_mpi.formats.safe_writing import check_destination
+from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.parallel.team import Team
+from cdenprop_mpi.workflows.problems import deliver_problem
+
+if TYPE_CHECKING:
+    from cdenprop_mpi.inner.build import Prepared
+
+
+def prepare(
+    team: Team,
+    source: PathLike | Mapping[str, object],
+    output: Path | None,
+    *,
+    solver: object = None,
+    overwrite: bool = False,
+    compress: bool = False,
+    listener: Listener,
+) -> "Prepared":
+    """Collective. ``solver`` is a PySCF object in place of ``[molecule]``; only that of rank 0 counts."""
+    if not find_spec("pyscf"):
+        raise InputError("prepare needs PySCF: run 'pip install pyscf' in this environment")
+    from cdenprop_mpi.inner.build import Prepared, build_problem
+
+    model = team.from_root(lambda: read_model(source, solver))
+    if output:
+        team.from_root(lambda: check_destination(output, overwrite=overwrite, inputs=model.files))
+    listener.start(model.source)
+    built = build_problem(team, model, listener)
+    problem = deliver_problem(
+        team, built.problem if built else None, output, overwrite=overwrite, compress=compress
+    )
+    tests, max_energy = team.from_root(
+        lambda: (built.free_particle, built.max_energy) if built else ([], None)
+    )
+    return Prepared(problem, tests, max_energy)

@@ -1,0 +1,66 @@
+"""The command ``scatter``: scattering states, as state groups that ``run`` can use."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.outer_results import ScatteringResult
+from cdenprop_mpi.model.problem import StateGroup
+from cdenprop_mpi.outer.scattering import Scattering
+from cdenprop_mpi.parallel.team import Team
+from cdenprop_mpi.workflows.outer_region import BlockRegion, checked_energies, outer_region
+from cdenprop_mpi.workflows.problems import ProblemSource
+from cdenprop_mpi.workflows.state_groups import group_names, with_groups
+
+
+def scatter(
+    team: Team,
+    source: ProblemSource,
+    output: Path | None,
+    *,
+    electron_energies: Floats,
+    boundary: str = "incoming",
+    blocks: Sequence[str] | None = None,
+    match_radius: float | None = None,
+    overwrite: bool = False,
+    listener: Listener,
+) -> ScatteringResult:
+    """Collective. ``electron_energies`` are in hartree, above the lowest target state."""
+    electron_energies = checked_energies(electron_energies)
+    if boundary not in ("incoming", "outgoing"):
+        raise InputError(f"--boundary {boundary}: choose from incoming, outgoing")
+    with outer_region(
+        team, source, output, match_radius=match_radius, overwrite=overwrite, listener=listener
+    ) as region:
+        energies = region.total_energies(electron_energies)
+        names, groups, scattering = group_names(region, blocks, boundary), {}, {}
+        for name, group_name in names.items():
+            block = region.of_block(name)
+            own = list(region.own_scattering(block, energies))
+            k_matrices = [solution.padded_k_matrix(len(block.channels)) for solution in own]
+            scattering[name] = region.gather_scattering(block, energies, k_matrices)
+            solutions = [solution for of_rank in team.gather(own) for solution in of_rank]
+            if any(len(solution.open) for solution in solutions):
+                groups[group_name] = _state_group(name, block, energies, solutions, boundary)
+            elif team.rank == 0:
+                listener.note(f"{name} has no open channel at these energies")
+            listener.advance(len(scattering) / len(names), name)
+    problem = with_groups(region, groups, output, overwrite=overwrite)
+    return ScatteringResult(problem=problem, electron_energies=electron_energies, blocks=scattering)
+
+
+def _state_group(
+    name: str, block: BlockRegion, energies: Floats, solutions: list[Scattering], boundary: str
+) -> StateGroup:
+    """A state for each of the total ``energies`` and each channel that is open there."""
+    outgoing = np.vstack([solution.coefficients for solution in solutions])
+    return StateGroup(
+        block=name,
+        coefficients=outgoing if boundary == "outgoing" else outgoing.conj(),
+        energies=np.repeat(energies, [len(solution.open) for solution in solutions]),
+        channels=np.vstack([block.channels.table[solution.open] for solution in solutions]),
+    )

@@ -1,0 +1,102 @@
+"""The commands ``export`` and ``plot``."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdenprop_mpi.errors import InputError, suggestion
+from cdenprop_mpi.formats.figure_file import save_figure
+from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.safe_writing import check_destination
+from cdenprop_mpi.model.outer_results import Photoionization
+from cdenprop_mpi.viewing.cross_sections import export_cross_sections, plot_cross_sections
+from cdenprop_mpi.viewing.kinds import EXPORTS, FLAGS, GRID, PLOTS, Kind
+from cdenprop_mpi.viewing.orbital_files import export_dyson, export_nto
+from cdenprop_mpi.viewing.plot_dyson import plot_dyson
+from cdenprop_mpi.viewing.plot_matrix import plot_matrix
+from cdenprop_mpi.viewing.plot_spectrum import plot_spectrum
+from cdenprop_mpi.viewing.request import Destination, Exported, Request
+from cdenprop_mpi.viewing.stored import open_result
+from cdenprop_mpi.viewing.tables import export_energies, export_moments, export_strengths
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Cross sections are not here, since they need no file.
+_EXPORTERS = {
+    "dyson": export_dyson,
+    "nto": export_nto,
+    "moments": export_moments,
+    "energies": export_energies,
+    "strengths": export_strengths,
+}
+_PLOTTERS = {"matrix": plot_matrix, "spectrum": plot_spectrum, "dyson": plot_dyson}
+
+
+def export(
+    result: PathLike | Photoionization, kind: str, output: Path, request: Request, *, overwrite: bool
+) -> list[Exported]:
+    _check_request(EXPORTS, kind, request)
+    destination = _destination(EXPORTS[kind], kind, result, output, overwrite)
+    for choice in GRID:
+        if destination.suffix == ".molden" and getattr(request, choice) is not None:
+            cure = "remove it, or write a .cube file"
+            raise InputError(f"{FLAGS[choice]} has no meaning for a Molden file; {cure}")
+    if kind == "cross-sections":
+        return export_cross_sections(_photoionization(result), destination)
+    with open_result(_file_of(result, kind)) as stored:
+        return _EXPORTERS[kind](stored, request, destination)
+
+
+def plot(
+    result: PathLike | Photoionization, kind: str, output: Path | None, request: Request, *, overwrite: bool
+) -> "Figure":
+    """The figure, which is also saved if there is an ``output``."""
+    _check_request(PLOTS, kind, request)
+    if output:
+        _destination(PLOTS[kind], kind, result, output, overwrite)
+    if kind == "cross-sections":
+        source = "the result" if isinstance(result, Photoionization) else str(result)
+        figure = plot_cross_sections(_photoionization(result), source)
+    else:
+        with open_result(_file_of(result, kind)) as stored:
+            figure = _PLOTTERS[kind](stored, request)
+    if output:
+        save_figure(figure, output, overwrite=overwrite)
+    return figure
+
+
+def _check_request(kinds: Mapping[str, Kind], kind: str, request: Request) -> None:
+    if kind not in kinds:
+        raise InputError(f"there is no kind '{kind}'; {suggestion(kind, kinds)}")
+    for choice, flag in FLAGS.items():
+        if getattr(request, choice) is not None and choice not in kinds[kind].choices:
+            raise InputError(f"{flag} has no meaning for {kind}; remove it")
+    for choice, least in (("pairs", 0), ("points", 1), ("extent", 0)):
+        value = getattr(request, choice)
+        if value is not None and not least < value < float("inf"):
+            raise InputError(f"{FLAGS[choice]} {value}: it must be a number above {least}")
+
+
+def _destination(
+    kind: Kind, name: str, result: PathLike | Photoionization, output: Path, overwrite: bool
+) -> Destination:
+    inputs = [] if isinstance(result, Photoionization) else [Path(result)]
+    destination = Destination(output, overwrite, inputs)
+    if destination.suffix not in kind.suffixes:
+        raise InputError(f"{output}: for {name}, the name must end in {' or '.join(kind.suffixes)}")
+    check_destination(output, overwrite=overwrite, inputs=inputs)
+    return destination
+
+
+def _photoionization(result: PathLike | Photoionization) -> Photoionization:
+    if isinstance(result, Photoionization):
+        return result
+    with open_result(result) as stored:
+        return stored.photoionization()
+
+
+def _file_of(result: PathLike | Photoionization, kind: str) -> PathLike:
+    if isinstance(result, Photoionization):
+        raise InputError(f"'{kind}' needs a result file; what photoionize returns has only cross-sections")
+    return result
