@@ -38,7 +38,7 @@ def prepare(
         verbose: print progress and notes, as the command does.
 
     Returns:
-        The problem, in atomic units, with the centre of mass at the origin unless it comes from a Molden file.
+        The problem, in atomic units.
     """
     from cdenprop_mpi.workflows.prepare import prepare as workflow
 

@@ -108,8 +108,9 @@ def _estimate(arguments: argparse.Namespace) -> None:
         ("time", f"{found.seconds:.1f} s"),
     ]
     print(f"{problem.source}\n{table(('quantity', 'predicted'), rows)}")
+    gflops = found.assumed["gflops"]
     print(
-        f"The time is a projection, at {found.assumed['gflops']:.0f} Gflop/s a core and {arguments.bandwidth:g} GB/s a rank."
+        f"The time is a projection, at {gflops:.0f} Gflop/s a core and {arguments.bandwidth:g} GB/s a rank."
     )
     if not found.fits:
         print(f"The run does not fit in {readable_bytes(arguments.memory)} a rank.")

@@ -34,7 +34,7 @@ def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbit
     if own_group != "C1" and np.abs(original._symm_axes).max(axis=1).min() < 1 - 1e-9:
         axes = original._symm_axes * np.sign(np.linalg.det(original._symm_axes))  # a mirror image will not do
         positions = positions @ axes.T
-        coefficients = original.ao_rotation_matrix(axes).T @ coefficients
+        coefficients = turned_coefficients(original, coefficients, axes)
     molecule = original.copy()
     molecule.verbose = 0
     molecule.set_geom_(positions, unit="bohr", symmetry=False)
@@ -50,6 +50,23 @@ def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbit
         labels=labels,
     )
     return orbitals, point_group
+
+
+def turned_coefficients(molecule: Any, coefficients: Floats, axes: Floats) -> Floats:
+    """The same orbitals in the coordinates r' = ``axes`` r. PySCF cannot turn Cartesian shells."""
+    from pyscf import gto
+
+    points = np.random.default_rng(0).normal(size=(200, 3))
+    turned, starts = np.empty_like(coefficients), molecule.ao_loc
+    for shell in range(molecule.nbas):
+        l = int(molecule.bas_angular(shell))
+        alone = gto.M(atom="X 0 0 0", basis={"X": [[l, [0.5, 1.0]]]}, cart=molecule.cart, verbose=0)
+        new, old = alone.eval_gto("GTOval", points), alone.eval_gto("GTOval", points @ axes)
+        mixing = np.linalg.lstsq(new, old, rcond=None)[0]
+        for start in range(starts[shell], starts[shell + 1], alone.nao):  # each contraction
+            rows = slice(start, start + alone.nao)
+            turned[rows] = mixing @ coefficients[rows]
+    return turned
 
 
 def _checked_coefficients(solver: Any, source: str) -> Floats:
@@ -78,7 +95,7 @@ def _masses(molecule: Any) -> Floats:
     """Of the commonest isotopes, as for a geometry in a model file. A ghost atom has none."""
     from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
-    return np.take(COMMON_ISOTOPE_MASSES, molecule.atom_charges())
+    return np.asarray(np.take(COMMON_ISOTOPE_MASSES, molecule.atom_charges()))
 
 
 def _labels(molecule: Any, coefficients: Floats, point_group: str) -> list[str] | None:

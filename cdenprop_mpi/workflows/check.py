@@ -1,6 +1,5 @@
 """The costly tests of an input: those that a run takes on trust."""
 
-from cdenprop_mpi.model.states import block_basis, target_basis
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from cdenprop_mpi.errors import fault
 from cdenprop_mpi.model.outputs import Output, Sink
 from cdenprop_mpi.model.problem import Operator, Problem
 from cdenprop_mpi.model.selection import Selection
+from cdenprop_mpi.model.states import block_basis, target_basis
 from cdenprop_mpi.model.validation import electron_count
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics.channels import channels_of, common_orbitals

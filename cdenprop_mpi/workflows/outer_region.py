@@ -1,6 +1,5 @@
 """The outer region of a ``Problem``, with its work divided among the ranks."""
 
-from cdenprop_mpi.model.states import block_basis, target_basis
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from cdenprop_mpi.model.outer_results import BlockScattering, channels_of_table
 from cdenprop_mpi.model.outputs import MomentMatrix
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
-from cdenprop_mpi.model.states import first_states
+from cdenprop_mpi.model.states import block_basis, first_states
 from cdenprop_mpi.model.validation import electron_count
 from cdenprop_mpi.outer.channels import MULTIPOLES, BlockChannels, block_channels, multipole_potential
 from cdenprop_mpi.outer.coulomb import coulomb_phases

@@ -62,8 +62,8 @@ def test_nothing_is_printed_unless_asked(tmp_path, capfd):
 
 
 def test_a_doubt_is_a_warning_at_the_callers_line():
-    with pytest.warns(cd.ModelWarning, match="continuum") as caught:
-        cd.photoionize(MOLECULE, **SETTINGS | {"energies": [200]})
+    with pytest.warns(cd.ModelWarning, match="far from the computed") as caught:
+        cd.photoionize(MOLECULE, **SETTINGS, ionization_potential=40)
     assert caught[0].filename == __file__
 
 

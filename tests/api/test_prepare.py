@@ -39,8 +39,12 @@ def test_a_file_a_dictionary_and_an_object_give_one_problem(tmp_path):
 @pytest.mark.parametrize("angles", [(0, 0, 0), (90, 0, 0), (20, 50, 110)])
 def test_a_mean_field_keeps_its_energy_however_it_lies(angles, cartesian):
     straight = gto.M(atom=ATOMS)
-    positions = Rotation.from_euler("zyz", angles, degrees=True).apply(straight.atom_coords()) + np.array([1, 2, 3])
-    solver = hartree_fock(list(zip("OHH", positions, strict=True)), unit="bohr", symmetry=True, cart=cartesian)
+    positions = Rotation.from_euler("zyz", angles, degrees=True).apply(straight.atom_coords()) + np.array(
+        [1, 2, 3]
+    )
+    solver = hartree_fock(
+        list(zip("OHH", positions, strict=True)), unit="bohr", symmetry=True, cart=cartesian
+    )
     before = solver.mol.atom_coords(), solver.mo_coeff.copy()
     assert lowest(cd.prepare(GROUND_STATE, molecule=solver)) == pytest.approx(solver.e_tot, abs=1e-9)
     assert (solver.mol.atom_coords() == before[0]).all()

@@ -2,9 +2,9 @@
 
 import pytest
 
-from cdenprop_mpi.workflows import prepare
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.model_file.reading import read_model
+from cdenprop_mpi.workflows import prepare
 from tests.support.commands import refused
 from tests.support.launch import PROGRAM, error_message, mpirun
 from tests.support.models import WATER, changed, prepared, write_model

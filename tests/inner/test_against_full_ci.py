@@ -7,7 +7,6 @@ import pytest
 from pyscf import ao2mo, fci, gto, scf
 
 import cdenprop_mpi as cd
-from cdenprop_mpi.model.basis import AtomicBasis, Nuclei
 from tests.support.atomic_functions import basis_gaussians
 from tests.support.compare import assert_close
 from tests.support.full_ci import full_ci_vectors
@@ -61,9 +60,7 @@ class FullCi:
             spin=None,
         )
         points = (nuclei.positions[:, None] + np.random.default_rng(0).normal(size=(200, 3))).reshape(-1, 3)
-        values = problem.ao_coefficients @ basis_gaussians(
-            problem.atomic_basis, points
-        )
+        values = problem.ao_coefficients @ basis_gaussians(problem.atomic_basis, points)
         orbitals = np.linalg.lstsq(molecule.eval_gto("GTOval", points), values.T, rcond=None)[0]
         self.size, self.nuclear = problem.orbital_count, molecule.energy_nuc()
         assert_close(orbitals.T @ molecule.intor("int1e_ovlp") @ orbitals, np.eye(self.size), TOLERANCE)

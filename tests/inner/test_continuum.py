@@ -5,7 +5,6 @@ import pytest
 from scipy.integrate import lebedev_rule
 
 from cdenprop_mpi.inner.exponents import exact_levels, free_particle_test, generate_exponents
-from cdenprop_mpi.model.basis import AtomicBasis
 from tests.support.atomic_functions import basis_gaussians, solid_harmonic
 from tests.support.compare import assert_close
 from tests.support.models import WATER, Notes, changed, prepared
@@ -27,9 +26,7 @@ def atom(tmp_path_factory):
 
 
 def orbitals(problem, points):
-    return problem.ao_coefficients @ basis_gaussians(
-        problem.atomic_basis, points
-    )
+    return problem.ao_coefficients @ basis_gaussians(problem.atomic_basis, points)
 
 
 def test_operators_and_boundary_amplitudes(atom):

@@ -1,6 +1,5 @@
 """Solid harmonics, and the nuclei and atomic basis as the extras of a problem."""
 
-from cdenprop_mpi.model.extras import ao_coefficients_in, atomic_basis_in, nuclei_in, with_molecule
 import dataclasses
 
 import numpy as np
@@ -16,6 +15,7 @@ from cdenprop_mpi.model.basis import (
     Nuclei,
     SplineShell,
 )
+from cdenprop_mpi.model.extras import ao_coefficients_in, atomic_basis_in, nuclei_in, with_molecule
 from cdenprop_mpi.physics.harmonics import monomials, multipole_name, reflection_parities, solid_harmonic
 from tests.support import atomic_functions
 

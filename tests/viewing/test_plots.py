@@ -7,7 +7,6 @@ import pytest
 
 import cdenprop_mpi as cd
 from cdenprop_mpi import tuning
-from cdenprop_mpi.model.basis import AtomicBasis
 from cdenprop_mpi.viewing import plot_matrix
 from cdenprop_mpi.workflows import viewing
 from tests.support.atomic_functions import basis_gaussians

@@ -1,6 +1,5 @@
 """GBTOlib's data files, from an independent writer and from GBTOlib itself."""
 
-from cdenprop_mpi.model.extras import atomic_basis_in, with_molecule
 import pickle
 import tarfile
 from fractions import Fraction
@@ -15,7 +14,7 @@ from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.ukrmol.fortran.binary import BinaryFile
 from cdenprop_mpi.formats.ukrmol.gbtolib import integrals_path, read_integrals, read_orbitals, write_orbitals
 from cdenprop_mpi.formats.ukrmol.gbtolib.quadruple import from_binary128, to_binary128
-from cdenprop_mpi.model.basis import AtomicBasis
+from cdenprop_mpi.model.extras import atomic_basis_in, with_molecule
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 from cdenprop_mpi.physics.orbital_values import boundary_amplitudes
 from tests.support import moints
