@@ -46,6 +46,7 @@ nav:
   - Start here: index.md
   - Tutorials:
       - tutorials/command-line.md
+      - tutorials/python.md
   - Tasks:
       - tasks/install.md
       - tasks/prepare.md

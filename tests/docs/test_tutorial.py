@@ -1,7 +1,10 @@
-"""The tutorial's commands, as they stand in it."""
+"""The manual's commands and Python blocks, as they stand in its pages."""
 
 import re
 import shlex
+import sys
+
+import pytest
 
 import cdenprop_mpi as cd
 from cdenprop_mpi.cli.run import DEMO_INPUT
@@ -10,10 +13,23 @@ from tests.support.compare import assert_close
 from tests.support.launch import PROGRAM, ROOT, assert_succeeded, mpirun, run
 
 
+def blocks(page, language):
+    """The page's code in that language, as one script."""
+    code = "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S))
+    assert code, f"{page} has no {language} block"
+    return code
+
+
+def run_python_of(page, folder):
+    """What the page's Python blocks print."""
+    process = run([sys.executable, "-c", blocks(page, "python")], cwd=folder, env={"OMP_NUM_THREADS": "1"})
+    assert_succeeded(process)
+    return process.stdout
+
+
 def test_tutorial(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    text = (ROOT / "docs" / "tutorials" / "command-line.md").read_text()
-    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.S)).splitlines():
+    for line in blocks("docs/tutorials/command-line.md", "sh").splitlines():
         launcher, _, arguments = map(shlex.split, line.partition("cdenprop-mpi"))
         command, options = [*PROGRAM, *arguments], {"cwd": tmp_path, "env": {"OMP_NUM_THREADS": "1"}}
         assert_succeeded(mpirun(launcher[-1], command, **options) if launcher else run(command, **options))
@@ -26,3 +42,28 @@ def test_tutorial(tmp_path):
     ions = sorted(target.energies[0] for target in water.targets.values())
     binding = (ions - water.blocks["singlet.A1"].energies[0]) * EV_PER_HARTREE
     assert_close(binding, [13.1, 15.2, 19.1], 0.05)
+
+
+def test_python_tutorial(tmp_path):
+    printed = run_python_of("docs/tutorials/python.md", tmp_path)
+    assert "ionization potential: 13.1 eV" in printed
+    assert "Dyson norm: 1.4" in printed
+    assert (tmp_path / "water-cross.png").stat().st_size
+    assert (tmp_path / "water-dyson.molden").stat().st_size
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/reference/api.md",
+        "docs/tasks/outer.md",
+        "docs/tasks/prepare.md",
+        "docs/tasks/viewing.md",
+    ],
+)
+def test_python_of_other_pages(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / "water.h5").symlink_to(DEMO_INPUT)
+    cd.compute(cd.load_problem(DEMO_INPUT), tmp_path / "moments.h5")
+    run_python_of(page, tmp_path)
