@@ -7,8 +7,11 @@ class Listener:
     def start(self, source: object) -> None:
         """The work on ``source`` begins."""
 
+    def inform(self, text: str) -> None:
+        """What was found or done, which casts no doubt on a result."""
+
     def note(self, text: str) -> None:
-        """Something that the user should know."""
+        """A warning: something that the user should act on."""
 
     def report(self, lines: list[str]) -> None:
         """Results in words, which other programs may read."""

@@ -11,6 +11,7 @@ from cdenprop_mpi.api.viewing import export, plot, show
 from cdenprop_mpi.errors import InputError, ModelWarning
 from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.model.basis import AtomicBasis, Boundary, GaussianShell, Nuclei, SplineShell
+from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.outer_results import (
     BlockScattering,
     BoundLevel,
@@ -33,6 +34,7 @@ __all__ = [
     "BoundLevel",
     "BoundResult",
     "Boundary",
+    "Caveat",
     "Channel",
     "CrossSections",
     "CsfList",

@@ -1,7 +1,6 @@
 """Target orbitals from another program: how their point group lies, and the irrep of each."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from cdenprop_mpi.arrays import Ints
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.inner.gaussians import TargetOrbitals, atom_without_core
 from cdenprop_mpi.inner.orientation import MIXED, classify, orientations
+from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 
-def adopt_orbitals(given: GivenOrbitals, point_group: str, note: Callable[[str], None]) -> TargetOrbitals:
+def adopt_orbitals(given: GivenOrbitals, point_group: str, remarks: Remarks) -> TargetOrbitals:
     path, molecule, coefficients, labels = (
         given.source,
         given.molecule,
@@ -34,7 +34,9 @@ def adopt_orbitals(given: GivenOrbitals, point_group: str, note: Callable[[str],
     labelled = _irreps_of_labels(labels, point_group)
     if labelled is None:
         if labels and point_group != "C1":
-            note(f"{path}: its labels are not irreps of {point_group}, so the orbitals' own symmetry decides")
+            remarks.inform(
+                f"{path}: its labels are not irreps of {point_group}, so the orbitals' own symmetry decides"
+            )
         best = int(np.argmin([(irreps == MIXED).sum() for irreps in found]))
     else:
         best = int(np.argmax([(irreps == labelled).sum() for irreps in found]))

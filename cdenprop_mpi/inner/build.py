@@ -1,6 +1,5 @@
 """A model in, a ``Problem`` out. The ranks divide the integrals, the target sets and the blocks."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -9,24 +8,21 @@ from threadpoolctl import threadpool_limits
 
 from cdenprop_mpi.inner.adoption import adopt_orbitals
 from cdenprop_mpi.inner.basis import SphereBasis
-from cdenprop_mpi.inner.exponents import FreeParticleTest, free_particle_test, generate_exponents
+from cdenprop_mpi.inner.continuum import build_continuum
+from cdenprop_mpi.inner.exponents import FreeParticleTest
 from cdenprop_mpi.inner.hamiltonian import Hamiltonian, Target, diagonalise
-from cdenprop_mpi.inner.leaks import Leaks
-from cdenprop_mpi.inner.orbitals import Orbitals, add_continuum, select_bound
+from cdenprop_mpi.inner.orbitals import Orbitals, select_bound
 from cdenprop_mpi.inner.repulsion import repulsion_integrals
 from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.spaces import MAX_STATES, Spaces, spaces_of
-from cdenprop_mpi.inner.tails import continuum_shell
 from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.problem import Block, Problem, TargetSet
 from cdenprop_mpi.model.recipe import Model, Scattering
 from cdenprop_mpi.model.symmetry import SPIN_NAMES, symmetry_name
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import Team
-
-LEVEL_WARNING = 1e-2  # hartree
-MOST_DROPPED = 0.15  # of the continuum orbitals; beyond it cross sections are off by tens of per cent
 
 
 @dataclass(frozen=True)
@@ -40,8 +36,9 @@ class Prepared:
 
 def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | None:
     """Collective. Rank 0 gets the result, and the others None."""
+    remarks = Remarks(model.source, listener)  # those of rank 0 are kept
     with threadpool_limits(team.threads):
-        orbitals, tests = team.from_root(lambda: _orbitals(model, listener.note))
+        orbitals, tests = team.from_root(lambda: _orbitals(model, remarks))
         spaces = spaces_of(model, orbitals.bound)
         listener.advance(0.1, f"{len(orbitals.irreps)} orbitals")
         hamiltonian = Hamiltonian(
@@ -68,48 +65,24 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         targets=targets,
         blocks=blocks,
         source=model.source,
+        warnings=(*model.caveats, *remarks.caveats),
     )
     max_energy = model.scattering.max_energy if model.scattering else None
     return Prepared(validated(orbitals.described_in(problem, max_energy)), tests, max_energy)
 
 
-def _orbitals(model: Model, note: Callable[[str], None]) -> tuple[Orbitals, list[FreeParticleTest]]:
+def _orbitals(model: Model, remarks: Remarks) -> tuple[Orbitals, list[FreeParticleTest]]:
     source, scattering = model.orbitals, model.scattering
     if isinstance(source, GivenOrbitals):
-        available = adopt_orbitals(source, model.point_group, note)
+        available = adopt_orbitals(source, model.point_group, remarks)
     else:
         # With more, PySCF's threads and those of BLAS wait for each other, and the rounding varies.
         with threadpool_limits(1):
-            available = compute_orbitals(model, source, note)
+            available = compute_orbitals(model, source, remarks)
     bound = select_bound(model, available)
     if scattering is None:
         return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []
-    radius, energy, threshold = scattering.radius, scattering.max_energy, scattering.deletion_threshold
-    if np.linalg.norm(bound.molecule.atom_coords(), axis=1).max() >= radius:
-        raise model.fault(
-            "continuum.radius", f"a nucleus is outside the sphere of {radius:g} bohr; enlarge it"
-        )
-    ls = range(scattering.max_l + 1)
-    exponents = [
-        np.array(scattering.exponents[l])
-        if scattering.exponents
-        else generate_exponents(l, radius, energy, threshold)
-        for l in ls
-    ]
-    tests = [free_particle_test(l, exponents[l], radius, energy, threshold) for l in ls]
-    if (worst := max(test.error for test in tests)) > LEVEL_WARNING:
-        amount = f"by {worst:.2g}" if np.isfinite(worst) else "altogether"
-        cause = f"the continuum misses a free-particle level below {energy:.3g} hartree {amount}"
-        cure = "use other exponents or a smaller radius, or trust only lower energies"
-        note(f"{model.source}: {cause}; {cure}")
-    shells = [continuum_shell(l, exponent, radius) for l in ls for exponent in exponents[l]]
-    basis = SphereBasis(bound.molecule, shells, radius)
-    orbitals = add_continuum(basis, bound, threshold, leaks := Leaks(basis, radius))
-    if warning := leaks.warning(bound.coefficients):
-        if leaks.dropped > MOST_DROPPED * (len(orbitals.irreps) - len(bound.irreps) + leaks.dropped):
-            raise model.fault("continuum.radius", warning)
-        note(f"{model.source}: {warning}")
-    return orbitals, tests
+    return build_continuum(model, scattering, bound, remarks)
 
 
 def _target_set(

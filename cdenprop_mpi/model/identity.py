@@ -25,7 +25,8 @@ def _pieces(value: object) -> Iterator[bytes | memoryview]:
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
     elif dataclasses.is_dataclass(value):
         for field in dataclasses.fields(value):
-            yield from _pieces(getattr(value, field.name))
+            if field.name != "warnings":  # they change no number, and earlier releases had none
+                yield from _pieces(getattr(value, field.name))
     elif isinstance(value, Mapping):
         for name in sorted(value):
             yield repr(name).encode()

@@ -9,6 +9,7 @@ import numpy as np
 from cdenprop_mpi.arrays import AnyArray, Floats, Ints, Rows
 from cdenprop_mpi.model import extras as stored
 from cdenprop_mpi.model.basis import AtomicBasis, Boundary, Nuclei
+from cdenprop_mpi.model.caveats import Caveat
 
 # The names of the operators that photoionization and oscillator strengths need
 DIPOLES = ("x", "y", "z")
@@ -111,6 +112,7 @@ class Problem:
     """Orbitals, operators and states of one molecule at one geometry.
 
     ``radius`` is that of the R-matrix sphere, in bohr, and ``source`` is what messages call the problem.
+    ``warnings`` are the doubts that ``prepare`` or ``convert`` had; results keep them.
     ``extras`` holds the optional datasets of the input file by path (``nuclei/charges``, ...). The properties
     ``nuclei``, ``atomic_basis``, ``ao_coefficients`` and ``boundary`` give them as typed data, and raise
     ``InputError`` if they are absent or damaged.
@@ -125,6 +127,7 @@ class Problem:
     radius: float | None = None
     extras: Mapping[str, AnyArray] = field(default_factory=dict)
     source: str = "problem"
+    warnings: Sequence[Caveat] = ()
 
     @property
     def nuclei(self) -> Nuclei:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Ints
 from cdenprop_mpi.errors import InputError, fault
+from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
@@ -55,6 +56,7 @@ class Model:
     states: StateCounts
     configuration: list[int] | None  # of the active orbitals, irrep by irrep
     scattering: Scattering | None
+    caveats: list[Caveat]  # from reading it
 
     @property
     def active_electrons(self) -> int:

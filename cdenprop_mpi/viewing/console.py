@@ -46,6 +46,9 @@ class Console(Listener):
         ranks = f"{team.size} rank{'s' * (team.size > 1)} x {team.threads} thread{'s' * (team.threads > 1)}"
         self.say(f"cdenprop-mpi {__version__} on {ranks}: {source}")
 
+    def inform(self, text: str) -> None:
+        self.say(text)
+
     def note(self, text: str) -> None:
         if self._style != "mute":
             self.close()

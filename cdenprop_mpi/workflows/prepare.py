@@ -32,7 +32,7 @@ def prepare(
         raise InputError("prepare needs PySCF: run 'pip install pyscf' in this environment")
     from cdenprop_mpi.inner.build import Prepared, build_problem
 
-    model = team.from_root(lambda: read_model(source, solver))
+    model = team.from_root(lambda: read_model(source, listener, solver))
     if output:
         team.from_root(lambda: check_destination(output, overwrite=overwrite, inputs=model.files))
     listener.start(model.source)

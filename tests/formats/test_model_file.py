@@ -4,6 +4,7 @@ import pytest
 
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.model_file.reading import read_model
+from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.workflows import prepare
 from tests.support.commands import refused
 from tests.support.launch import PROGRAM, error_message, mpirun
@@ -50,9 +51,9 @@ def test_mistake(table, change, key, cure, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_file_as_windows_saves_it(encoding, tmp_path):
-    plain = read_model(path := write_model(tmp_path, WATER))
+    plain = read_model(path := write_model(tmp_path, WATER), Listener())
     path.write_text(path.read_text().replace("C2v", "c2V"), encoding, newline="\r\n")
-    assert read_model(path) == plain
+    assert read_model(path, Listener()) == plain
 
 
 def test_mistake_that_only_another_rank_meets(tmp_path, output):

@@ -52,4 +52,4 @@ class Notes(Listener, list):
 def prepared(folder, model, notes=None):
     """The ``Problem`` of a model."""
     listener = Listener() if notes is None else notes
-    return build_problem(Team(), read_model(write_model(folder, model)), listener).problem
+    return build_problem(Team(), read_model(write_model(folder, model), listener), listener).problem

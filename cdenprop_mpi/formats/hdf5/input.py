@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from math import prod
 from pathlib import Path
+from typing import get_args
 
 import h5py
 import numpy as np
@@ -21,6 +22,7 @@ from cdenprop_mpi.formats.hdf5.access import (
 )
 from cdenprop_mpi.formats.hdf5.editing import editing
 from cdenprop_mpi.formats.safe_writing import drafting
+from cdenprop_mpi.model.caveats import Caveat, Scope
 from cdenprop_mpi.model.extras import EXTRA_AXES
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
 from cdenprop_mpi.model.validation import MAX_BASIS_SIZE, MAX_ORBITALS, validated
@@ -83,6 +85,7 @@ def read_problem(path: PathLike) -> Problem:
             radius=root.number("radius") if root.has("radius") else None,
             extras=read_extras(root),
             source=str(path),
+            warnings=read_caveats(root),
         )
     return validated(problem)
 
@@ -108,6 +111,17 @@ def read_extras(root: Node) -> dict[str, AnyArray]:
     return {path: array for path, array in arrays.items() if array.dtype.kind in "biuf"}
 
 
+def read_caveats(root: Node) -> tuple[Caveat, ...]:
+    """The warnings of an input or a result. One whose scope we do not know bears on everything."""
+    if "warnings/text" not in root:
+        return ()
+    texts, scopes = root["warnings/text"].strings(), root["warnings/bears_on"].strings()
+    if len(texts) != len(scopes):
+        raise root["warnings"].fault("'text' and 'bears_on' differ in length")
+    known: dict[str, Scope] = {scope: scope for scope in get_args(Scope)}
+    return tuple(Caveat(text, known.get(scope, "all")) for text, scope in zip(texts, scopes, strict=True))
+
+
 def write_molecule(file: h5py.File, problem: Problem, file_format: str) -> None:
     """What an input and its result have in common."""
     file.attrs.update(format=file_format, version=VERSION, point_group=problem.point_group)
@@ -116,6 +130,11 @@ def write_molecule(file: h5py.File, problem: Problem, file_format: str) -> None:
     file["orbitals/irrep"] = problem.orbital_irreps
     for path, array in problem.extras.items():
         file[path] = array
+    if problem.warnings:
+        file["warnings/text"] = np.array(
+            [each.text.encode(errors="replace") for each in problem.warnings], "S"
+        )
+        file["warnings/bears_on"] = np.array([each.bears_on.encode() for each in problem.warnings], "S")
 
 
 def operator_attributes(operator: Operator) -> dict[str, float]:
