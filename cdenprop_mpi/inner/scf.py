@@ -1,20 +1,15 @@
 """Target orbitals from a geometry and a basis name: Hartree-Fock, or state-averaged CASSCF, through PySCF."""
 
-from contextlib import suppress
-
 import numpy as np
-from pyscf import fci, gto, mcscf, scf, symm
+from pyscf import scf
 
-from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.inner.casscf import casscf_orbitals
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.molecule import build_molecule
-from cdenprop_mpi.inner.orientation import STANDARD_AXES, classify, orientations
-from cdenprop_mpi.inner.ties import DEGENERATE, nudged, with_fixed_mixing
+from cdenprop_mpi.inner.orientation import classify
+from cdenprop_mpi.inner.ties import DEGENERATE, with_fixed_mixing
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Geometry, Model
-
-SAME_MINIMUM = 1e-7  # hartree
-SOLVER_FAILURES = (RuntimeError, ValueError, IndexError, AssertionError)
 
 
 def compute_orbitals(model: Model, geometry: Geometry, remarks: Remarks) -> TargetOrbitals:
@@ -36,86 +31,5 @@ def compute_orbitals(model: Model, geometry: Geometry, remarks: Remarks) -> Targ
     if ((np.abs(energies[:, None] - energies) < DEGENERATE) & (spaces[:, None] != spaces)).any():
         remarks.warn("orbitals: the counts part degenerate orbitals, which breaks the symmetry")
     if geometry.method == "casscf":
-        coefficients, energies = _casscf(model, geometry, solver, axes, remarks)
+        coefficients, energies = casscf_orbitals(model, geometry, solver, axes, remarks)
     return TargetOrbitals(molecule, coefficients, classify(molecule, coefficients, axes), energies, axes)
-
-
-def _may_have_more_symmetry(molecule: gto.Mole, group: str) -> bool:
-    """Whether the nuclei have a larger subgroup of D2h. In C1 its axes could lie anywhere."""
-    irrep_names = symm.param.IRREP_ID_TABLE
-    larger = [other for other in STANDARD_AXES if len(irrep_names[other]) > len(irrep_names[group])]
-    charges, positions = molecule.atom_charges(), molecule.atom_coords()
-    return group == "C1" or any(orientations(other, charges, positions) for other in larger)
-
-
-def _casscf(
-    model: Model,
-    geometry: Geometry,
-    hartree_fock: scf.hf.SCF,
-    axes: tuple[int, ...],
-    remarks: Remarks,
-) -> tuple[Floats, Floats]:
-    """Natural orbitals of the model's own active space, with equal weights on the averaged states."""
-    molecule = hartree_fock.mol
-    electrons, size = molecule.nelectron - 2 * sum(model.frozen), sum(model.active)
-    states = geometry.average or (
-        model.states if molecule.nelectron == model.electrons else {(molecule.spin + 1, 0): 1}
-    )
-    if not 0 < electrons < 2 * size or any((electrons + multiplicity) % 2 == 0 for multiplicity, _ in states):
-        cause = f"{electrons} electrons in {size} active orbitals cannot form the states that CASSCF averages"
-        raise model.fault("molecule.method", f"{cause}; change molecule.charge or molecule.average")
-
-    irreps = classify(molecule, hartree_fock.mo_coeff, axes)
-    order = np.argsort(model.space_of(irreps), kind="stable")
-    has_symmetry = model.point_group != "C1"
-    their_irreps = np.asarray(hartree_fock.get_orbsym(hartree_fock.mo_coeff)) if has_symmetry else irreps
-    their_number = {0: 0}
-    for ours, theirs in zip(irreps.tolist(), their_irreps.tolist(), strict=True):
-        their_number |= {known ^ ours: number ^ theirs for known, number in their_number.items()}
-
-    def optimised(start: Floats) -> mcscf.mc1step.CASSCF:
-        solvers = []
-        for (multiplicity, irrep), count in states.items():
-            solver = (fci.direct_spin1_symm if has_symmetry else fci.direct_spin1).FCI(molecule)
-            solver.spin, solver.nroots = multiplicity - 1, count
-            solver.wfnsym = their_number.get(irrep, 0) if has_symmetry else None
-            solvers.append(fci.addons.fix_spin(solver, shift=1.0, ss=(multiplicity**2 - 1) / 4))
-        total = sum(states.values())
-        casscf = mcscf.CASSCF(hartree_fock, size, electrons)
-        casscf.conv_tol, casscf.max_cycle_macro = 1e-10, 200
-        if total > 1:
-            casscf = mcscf.state_average_mix(casscf, solvers, [1 / total] * total)
-        else:
-            casscf.fcisolver, casscf.nelecas = (
-                solvers[0],
-                ((electrons + solvers[0].spin) // 2, (electrons - solvers[0].spin) // 2),
-            )
-        casscf.kernel(start)
-        return casscf
-
-    start = np.asarray(hartree_fock.mo_coeff)[:, order]
-    overlap = molecule.intor("int1e_ovlp")
-    try:
-        casscf = optimised(start)
-    except SOLVER_FAILURES:
-        raise model.fault(
-            "molecule.method",
-            "CASSCF cannot find the states to average; ask for fewer, or add active orbitals",
-        ) from None
-    if _may_have_more_symmetry(molecule, model.point_group):
-        # The start has that symmetry too, so it can lead to a saddle point that only rounding would leave.
-        with suppress(*SOLVER_FAILURES):
-            second = optimised(nudged(start, overlap, irreps[order]))
-            if second.converged and second.e_tot < casscf.e_tot - SAME_MINIMUM:
-                casscf = second
-    if not casscf.converged:
-        remarks.warn("CASSCF did not converge fully; its orbitals are orthonormal all the same, and are used")
-
-    coefficients, active = np.array(casscf.mo_coeff), slice(casscf.ncore, casscf.ncore + size)
-    density = overlap @ casscf.make_rdm1() @ overlap
-    active_irreps = classify(molecule, coefficients[:, active], axes)
-    for irrep in np.unique(active_irreps):
-        columns = active.start + np.flatnonzero(active_irreps == irrep)
-        block = coefficients[:, columns]
-        coefficients[:, columns] = block @ np.linalg.eigh(-block.T @ density @ block)[1]
-    return coefficients, np.einsum("up,uv,vp->p", coefficients, casscf.get_fock(), coefficients)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from pyscf import gto, mcscf, scf
+from pyscf import gto, scf
 from pyscf.gto.basis.parse_nwchem import convert_basis_to_nwchem
 from pyscf.tools import molden
 
@@ -136,45 +136,10 @@ def test_geometry_along_x(water, tmp_path):
     assert_same_energies(prepared(tmp_path, changed(WITH_D, molecule={"geometry": geometry})), water)
 
 
-def test_casscf_without_symmetry(tmp_path):
-    """The minimum in C2v is a saddle point in C1, so any minimum that is reached from there lies below it."""
-
-    def lowest_energies(group, frozen, active, states):
-        model = changed(
-            WATER,
-            molecule={"method": "casscf", "point_group": group},
-            orbitals={"frozen": frozen, "active": active, "virtual": None},
-            target={"states": {"doublet": states}},
-            continuum=None,
-            scattering=None,
-        )
-        return np.sort(np.concatenate([each.energies for each in prepared(tmp_path, model).targets.values()]))
-
-    symmetric = lowest_energies("C2v", [2, 0, 0, 0], [2, 1, 2, 0], [1, 1, 0, 0])
-    free = lowest_energies("C1", [2], [5], [2])
-    assert free.mean() < symmetric.mean() - 1e-6
-    assert_close(free, symmetric, 0.02)  # still the same two states, which are 0.09 apart
-
-
 def test_half_of_a_degenerate_pair_is_noted(tmp_path):
     model = changed(WATER, molecule={"geometry": "F 0 0 0; H 0 0 0.92"}, continuum=None, scattering=None)
     prepared(tmp_path, model, notes := Notes())
     assert ["part degenerate orbitals" in note for note in notes] == [True]
-
-
-def test_casscf_orbitals_give_its_energies(solved, tmp_path):
-    model = changed(
-        WITH_D,
-        molecule={"method": "casscf"},
-        orbitals={"frozen": [2, 0, 0, 0], "active": [2, 1, 2, 0], "virtual": None},
-        target={"electrons": 10, "states": {"singlet": [2, 0, 0, 0]}},
-        continuum=None,
-        scattering=None,
-    )
-    casscf = mcscf.CASSCF(solved, 5, 6).fix_spin_(ss=0).state_average_([0.5, 0.5])
-    casscf.fcisolver.wfnsym, casscf.conv_tol = "A1", 1e-10
-    casscf.kernel(casscf.sort_mo_by_irrep({"A1": 2, "B1": 1, "B2": 2}, {"A1": 2}))
-    assert_close(prepared(tmp_path, model).targets["singlet.A1"].energies.mean(), casscf.e_tot, 1e-8)
 
 
 def test_rohf_orbitals_give_its_energy(solved, tmp_path):
