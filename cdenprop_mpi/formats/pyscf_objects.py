@@ -47,6 +47,7 @@ def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbit
         molecule=molecule,
         coefficients=coefficients,
         energies=np.array(energies),
+        occupations=_occupations(solver),
         labels=labels,
     )
     return orbitals, point_group
@@ -89,6 +90,15 @@ def _checked_coefficients(solver: Any, source: str) -> Floats:
     if np.abs(overlaps - np.eye(len(overlaps))).max() > 1e-6:
         raise InputError(f"{source}: its orbitals are not orthonormal; has its molecule changed since run()?")
     return np.asarray(coefficients, np.float64)
+
+
+def _occupations(solver: Any) -> Floats:
+    """Of a CASSCF, the diagonal of its density matrix over its own orbitals."""
+    if not hasattr(solver, "ncas"):
+        return np.array(solver.mo_occ, np.float64)
+    duals = solver.mol.intor("int1e_ovlp") @ solver.mo_coeff
+    diagonal = np.einsum("up,uv,vp->p", duals, solver.make_rdm1(), duals, optimize=True)
+    return np.asarray(diagonal.round(10).clip(0, 2))  # lest rounding rank the core or the virtuals
 
 
 def _masses(molecule: Any) -> Floats:

@@ -46,7 +46,8 @@ def adopt_orbitals(given: GivenOrbitals, point_group: str, remarks: Remarks) -> 
             raise fault(
                 path, f"orbital {k + 1}", f"{cause}; set point_group to the group that the file was made in"
             )
-    return TargetOrbitals(molecule, coefficients, found[best], given.energies, candidates[best])
+    energies = np.zeros(coefficients.shape[1]) if given.energies is None else given.energies
+    return TargetOrbitals(molecule, coefficients, found[best], energies, candidates[best])
 
 
 def _irreps_of_labels(labels: list[str], point_group: str) -> Ints | None:

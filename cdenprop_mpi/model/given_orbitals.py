@@ -13,12 +13,18 @@ if TYPE_CHECKING:
 class GivenOrbitals:
     """The columns of ``coefficients`` [nao, n], over the basis of ``molecule``.
 
-    ``energies`` [n] are in hartree, and ``labels`` are the program's own names of their irreps, if any.
-    ``source`` is what messages call them.
+    They stand in the other program's order, which says nothing of their importance.
+
+    Attributes:
+        source: what messages call them.
+        energies: [n] in hartree; None if the program gave none, or only zeros.
+        occupations: [n] from 0 to 2, both spins added; None if the program gave none, or only zeros.
+        labels: the program's own names of their irreps, if any.
     """
 
     source: str
     molecule: "Mole"
     coefficients: Floats
-    energies: Floats
+    energies: Floats | None
+    occupations: Floats | None
     labels: list[str] | None

@@ -21,10 +21,15 @@ _ORTHONORMAL = 1e-3  # files with six decimals are far better than this, and a w
 
 
 def read_molden(path: Path) -> GivenOrbitals:
-    molecule, energies, coefficients, labels = _load(path)
+    molecule, energies, occupations, coefficients, labels = _load(path)
     molecule, coefficients = _spherical_if_possible(molecule, _orthonormal(path, molecule, coefficients))
     return GivenOrbitals(
-        source=str(path), molecule=molecule, coefficients=coefficients, energies=energies, labels=labels
+        source=str(path),
+        molecule=molecule,
+        coefficients=coefficients,
+        energies=energies if energies.any() else None,
+        occupations=occupations if occupations.any() else None,
+        labels=labels,
     )
 
 
@@ -46,7 +51,7 @@ def _orthonormal(path: Path, molecule: gto.Mole, coefficients: Floats) -> Floats
     raise fault(path, "[MO]", f"{cause}: truncated, or normalised in a way that is not Molden's")
 
 
-def _load(path: Path) -> tuple[gto.Mole, Floats, Floats, list[str]]:
+def _load(path: Path) -> tuple[gto.Mole, Floats, Floats, Floats, list[str]]:
     pieces = _SECTION.split(read_text(path))[1:]
     sections = {
         name.strip().upper(): body
@@ -77,7 +82,7 @@ def _load(path: Path) -> tuple[gto.Mole, Floats, Floats, list[str]]:
         copy.flush()
         try:
             with contextlib.redirect_stderr(io.StringIO()):
-                molecule, energies, coefficients, _, labels, _ = molden.load(copy.name)
+                molecule, energies, coefficients, occupations, labels, _ = molden.load(copy.name)
         except Exception as error:  # its parser has no errors of its own
             raise InputError(
                 f"{path}: cannot read it as a Molden file: {type(error).__name__}: {error}"
@@ -88,7 +93,7 @@ def _load(path: Path) -> tuple[gto.Mole, Floats, Floats, list[str]]:
         if int(charge) != element:  # PySCF goes by the symbol alone
             cause = f"atom {number} has the charge {charge}, not {element}"
             raise fault(path, "[Atoms]", f"{cause}; use an all-electron basis without ghost atoms")
-    return molecule, energies, coefficients, list(labels)
+    return molecule, energies, occupations, coefficients, list(labels)
 
 
 def _with_every_function(text: str) -> str:
