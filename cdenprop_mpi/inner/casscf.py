@@ -6,10 +6,11 @@ import numpy as np
 from pyscf import fci, gto, mcscf, scf, symm
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.inner.orientation import STANDARD_AXES, classify, orientations
+from cdenprop_mpi.inner.orientation import classify, orientations
 from cdenprop_mpi.inner.ties import nudged
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Geometry, Model
+from cdenprop_mpi.physics.point_groups import STANDARD_AXES
 
 SAME_MINIMUM = 1e-7  # hartree
 SOLVER_FAILURES = (RuntimeError, ValueError, IndexError, AssertionError)

@@ -9,8 +9,9 @@ from pyscf.gto.basis import parse_cp2k, parse_nwchem
 
 from cdenprop_mpi.errors import suggestion
 from cdenprop_mpi.inner.gaussians import atom_without_core
-from cdenprop_mpi.inner.orientation import STANDARD_AXES, orientations
+from cdenprop_mpi.inner.orientation import orientations
 from cdenprop_mpi.model.recipe import Geometry, Model
+from cdenprop_mpi.physics.point_groups import STANDARD_AXES
 
 # Or PySCF would run as Python whatever it cannot read as a number in a basis.
 parse_nwchem.DISABLE_EVAL = parse_cp2k.DISABLE_EVAL = True

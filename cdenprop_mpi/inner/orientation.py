@@ -6,24 +6,9 @@ import numpy as np
 from pyscf import gto
 
 from cdenprop_mpi.arrays import Floats, Ints
+from cdenprop_mpi.physics.point_groups import STANDARD_AXES, generators
 
-# The irreps of x, y and z with the unique axis along z, or the mirror plane across it.
-STANDARD_AXES = {
-    "D2h": (1, 2, 4),
-    "C2v": (1, 2, 0),
-    "D2": (1, 2, 3),
-    "C2h": (2, 2, 1),
-    "Cs": (0, 0, 1),
-    "C2": (1, 1, 0),
-    "Ci": (1, 1, 1),
-    "C1": (0, 0, 0),
-}
 MIXED = -1  # in place of the irrep of an orbital that has none
-
-
-def generators(axis_irreps: tuple[int, ...]) -> Floats:
-    """The factors of x, y, z under three operations. Bit b of an irrep says that operation b reverses it."""
-    return np.where(np.array(axis_irreps) >> np.arange(3)[:, None] & 1, -1.0, 1.0)
 
 
 def orientations(point_group: str, charges: Floats, positions: Floats) -> list[tuple[int, ...]]:
