@@ -42,7 +42,7 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         spaces = spaces_of(model, orbitals.bound)
         listener.advance(0.1, f"{len(orbitals.irreps)} orbitals")
         hamiltonian = Hamiltonian(
-            orbitals, repulsion_integrals(team, orbitals, sum(model.frozen + model.active))
+            orbitals, repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
         )
         listener.advance(0.5, "two-electron integrals")
 

@@ -33,7 +33,7 @@ def casscf_orbitals(
 ) -> tuple[Floats, Floats]:
     """Natural orbitals of the model's own active space, with equal weights on the averaged states."""
     molecule = hartree_fock.mol
-    electrons, size = molecule.nelectron - 2 * sum(model.frozen), sum(model.active)
+    electrons, size = molecule.nelectron - 2 * model.frozen.size, model.active.size
     states = geometry.average or (
         model.states if molecule.nelectron == model.electrons else {(molecule.spin + 1, 0): 1}
     )
@@ -94,4 +94,5 @@ def casscf_orbitals(
         columns = active.start + np.flatnonzero(active_irreps == irrep)
         block = coefficients[:, columns]
         coefficients[:, columns] = block @ np.linalg.eigh(-block.T @ density @ block)[1]
+    coefficients = coefficients[:, np.argsort(order)]  # each in its old place, where the model looks for it
     return coefficients, np.einsum("up,uv,vp->p", coefficients, casscf.get_fock(), coefficients)

@@ -16,13 +16,17 @@ from cdenprop_mpi.physics.harmonics import solid_harmonic
 
 @dataclass(frozen=True, eq=False)
 class TargetOrbitals:
-    """Columns of ``coefficients`` [nao, n] over ``molecule``. ``axis_irreps`` are those of x, y, z."""
+    """Columns of ``coefficients`` [nao, n] over ``molecule``. ``axis_irreps`` are those of x, y, z.
+
+    An energy that is not known is NaN. ``occupations`` run from 0 to 2, and are None if none is known.
+    """
 
     molecule: gto.Mole
     coefficients: Floats
     irreps: Ints
     energies: Floats
     axis_irreps: tuple[int, ...]
+    occupations: Floats | None = None
 
     def picked(self, columns: Ints) -> "TargetOrbitals":
         return TargetOrbitals(
@@ -31,6 +35,7 @@ class TargetOrbitals:
             self.irreps[columns],
             self.energies[columns],
             self.axis_irreps,
+            None if self.occupations is None else self.occupations[columns],
         )
 
 

@@ -24,7 +24,8 @@ class Spaces:
 
 
 def spaces_of(model: Model, bound: TargetOrbitals) -> Spaces:
-    frozen, active, virtual = sum(model.frozen), sum(model.active), sum(model.virtual)
+    frozen, active = model.frozen.size, model.active.size
+    virtual = len(bound.irreps) - frozen - active
     kind = model.scattering.model if model.scattering else "se" if model.configuration else "cas"
     electrons = model.active_electrons
 
@@ -57,12 +58,17 @@ def _check_size(model: Model, orbitals: int, electrons: int) -> None:
 
 def _one_configuration(model: Model, bound: TargetOrbitals) -> Bytes:
     """The model's own, or that of lowest orbital energies with just the open shells that its spin needs."""
+    active = slice(model.frozen.size, model.frozen.size + model.active.size)
     if model.configuration is not None:
-        return np.array([model.configuration], np.uint8)
-    active = slice(sum(model.frozen), sum(model.frozen + model.active))
+        rows, electrons = model.configuration, model.active_electrons
+        lengths = np.bincount(bound.irreps[active], minlength=len(IRREP_NAMES[model.point_group])).tolist()
+        if [len(row) for row in rows] != lengths or sum(map(sum, rows)) != electrons:
+            cure = f"give a list for each irrep, of lengths {lengths}, with {electrons} electrons in all"
+            raise model.fault("target.configuration", f"it does not fit the active orbitals; {cure}")
+        return np.array([[count for row in rows for count in row]], np.uint8)
     multiplicity, irrep = max(model.states)
-    _check_size(model, sum(model.active), model.active_electrons)
-    candidates = occupations(sum(model.active), model.active_electrons)
+    _check_size(model, model.active.size, model.active_electrons)
+    candidates = occupations(model.active.size, model.active_electrons)
     is_open = candidates == 1
     irreps = np.bitwise_xor.reduce(is_open * bound.irreps[active], axis=1)
     candidates = candidates[(is_open.sum(axis=1) == multiplicity - 1) & (irreps == irrep)]

@@ -9,6 +9,18 @@ from cdenprop_mpi.arrays import Ints
 from cdenprop_mpi.errors import InputError, fault
 from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
+from cdenprop_mpi.model.roles import (
+    ACTIVE,
+    FROZEN,
+    ROLE_NAMES,
+    UNUSED,
+    VIRTUAL,
+    AllOthers,
+    ByIrrep,
+    Lowest,
+    Numbered,
+    OrbitalChoice,
+)
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 Atom = tuple[str, tuple[float, ...]]
@@ -43,41 +55,79 @@ class Scattering:
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """Lists of counts have an entry for each irrep. Without ``scattering`` there is only the target."""
+    """Without ``scattering`` there is only the target."""
 
     source: str  # what messages call the model
     files: list[Path]  # all that it was read from
     point_group: str
     orbitals: GivenOrbitals | Geometry
-    frozen: list[int]
-    active: list[int]
-    virtual: list[int]
+    frozen: OrbitalChoice
+    active: OrbitalChoice
+    virtual: OrbitalChoice | AllOthers
     electrons: int
     states: StateCounts
-    configuration: list[int] | None  # of the active orbitals, irrep by irrep
+    configuration: list[list[int]] | None  # of each irrep's active orbitals, from the lowest up
     scattering: Scattering | None
     caveats: list[Caveat]  # from reading it
 
     @property
     def active_electrons(self) -> int:
-        return self.electrons - 2 * sum(self.frozen)
+        return self.electrons - 2 * self.frozen.size
 
-    def space_of(self, irreps: Ints) -> Ints:
-        """0, 1, 2 or 3 for each orbital: frozen, active, virtual or unused. A negative irrep is none."""
-        spaces, mixed = np.full(len(irreps), 3), np.flatnonzero(irreps < 0)
-        for irrep, counts in enumerate(zip(self.frozen, self.active, self.virtual, strict=True)):
-            found, name = np.flatnonzero(irreps == irrep)[: sum(counts)], IRREP_NAMES[self.point_group][irrep]
-            if len(mixed) and sum(counts) and (len(found) < sum(counts) or mixed[0] < found[-1]):
-                cure = "make the orbitals with that symmetry imposed, or choose a subgroup"
-                raise self.fault(
-                    "molecule.point_group",
-                    f"orbital {mixed[0] + 1} has no irrep of {self.point_group}; {cure}",
-                )
-            if len(found) < sum(counts):
-                cause = f"it asks for {sum(counts)} of irrep {name}, but there are {len(found)}"
+    def space_of(self, irreps: Ints, ranking: Ints | None = None) -> Ints:
+        """The role of each orbital, FROZEN to UNUSED. A negative irrep is none.
+
+        ``ranking`` lists the orbitals from the lowest up, and by default they stand in that order.
+        """
+        ranking = np.arange(len(irreps)) if ranking is None else ranking
+        roles = np.full(len(irreps), UNUSED)
+        choices = {FROZEN: self.frozen, ACTIVE: self.active, VIRTUAL: self.virtual}
+        # Those with numbers go first, so that counts pass over them.
+        for role in sorted(choices, key=lambda role: not isinstance(choices[role], Numbered)):
+            choice, free = choices[role], ranking[roles[ranking] == UNUSED]
+            key = f"orbitals.{ROLE_NAMES[role]}"
+            if isinstance(choice, Numbered):
+                taken = self._numbered(key, choice, roles)
+            elif isinstance(choice, ByIrrep):
+                taken = self._by_irrep(choice, irreps, free)
+            elif isinstance(choice, Lowest):
+                if choice.size > len(free):
+                    cause = f"it asks for {choice.size}, but {len(free)} are left"
+                    raise self.fault(key, f"{cause}; ask for fewer, or use a larger basis")
+                taken = free[: choice.size]
+            else:
+                taken = free
+            self._require_irreps(taken, irreps)
+            roles[taken] = role
+        return roles
+
+    def _numbered(self, key: str, choice: Numbered, roles: Ints) -> Ints:
+        for number in choice.numbers:
+            if number > len(roles):
+                raise self.fault(key, f"it has orbital {number}; choose from 1 to {len(roles)}")
+            if roles[number - 1] != UNUSED or choice.numbers.count(number) > 1:
+                raise self.fault(key, f"orbital {number} is listed twice; give it one role")
+        return np.array(choice.numbers, np.int64) - 1
+
+    def _by_irrep(self, choice: ByIrrep, irreps: Ints, free: Ints) -> Ints:
+        taken = []
+        for irrep, count in enumerate(choice.counts):
+            # An orbital without an irrep may hold a part of this one, and so cannot be passed over.
+            found = free[(irreps[free] == irrep) | (irreps[free] < 0)][:count]
+            self._require_irreps(found, irreps)
+            if len(found) < count:
+                total, name = np.count_nonzero(irreps == irrep), IRREP_NAMES[self.point_group][irrep]
+                cause = f"it asks for {total + count - len(found)} of irrep {name}, but there are {total}"
                 raise self.fault("orbitals", f"{cause}; ask for fewer, or use a larger basis")
-            spaces[found] = np.repeat(range(3), counts)
-        return spaces
+            taken.append(found)
+        return np.concatenate(taken)
+
+    def _require_irreps(self, taken: Ints, irreps: Ints) -> None:
+        mixed = taken[irreps[taken] < 0]
+        if len(mixed):
+            cause = f"orbital {mixed[0] + 1} has no irrep of {self.point_group}"
+            cure = "make the orbitals with that symmetry imposed, or choose a subgroup"
+            raise self.fault("molecule.point_group", f"{cause}; {cure}")
 
     def fault(self, key: str, cause: str) -> InputError:
         return fault(self.source, key, cause)

@@ -1,8 +1,8 @@
 """The tables ``[continuum]`` and ``[scattering]``."""
 
+from cdenprop_mpi.formats.model_file.counts import read_irreps
 from cdenprop_mpi.formats.model_file.table import Table
 from cdenprop_mpi.model.recipe import Scattering, StateCounts
-from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 MAX_L = 6  # the potential's tails need multipoles up to 2 l, and PySCF's integrals stop at 12
 
@@ -28,9 +28,7 @@ def read_scattering(root: Table, group: str, states: StateCounts) -> Scattering:
         raise table.fault(
             "multiplicities", f"one more electron gives the target states {reachable}; choose from those"
         )
-    every_irrep = range(len(IRREP_NAMES[group]))
-    if not (irreps := table.integers("irreps", every_irrep, list(every_irrep))):
-        raise table.fault("irreps", "it is empty; remove it to get all")
+    irreps = read_irreps(table, "irreps", group)
     radius = continuum.real("radius", 1, 300)
     return Scattering(
         radius=radius,

@@ -7,15 +7,14 @@ from pathlib import Path
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.model_file.continuum import read_scattering
-from cdenprop_mpi.formats.model_file.counts import read_counts, read_state_counts
+from cdenprop_mpi.formats.model_file.counts import read_orbital_choice, read_state_counts
 from cdenprop_mpi.formats.model_file.molecule import read_molecule
 from cdenprop_mpi.formats.model_file.table import Table
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Model, Scattering
+from cdenprop_mpi.model.roles import MAX_BOUND_ORBITALS, AllOthers, OrbitalChoice
 from cdenprop_mpi.model.symmetry import SPIN_NAMES
-
-MAX_BOUND_ORBITALS = 100  # their two-electron integrals are held whole: 800 MB
 
 
 def read_model(model: PathLike | Mapping[str, object], listener: Listener, solver: object = None) -> Model:
@@ -36,14 +35,17 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
     orbitals, group = read_molecule(root, solver, files, remarks)
 
     spaces = root.table("orbitals", ("frozen", "active", "virtual"))
-    frozen, active, virtual = (read_counts(spaces, key, group) for key in ("frozen", "active", "virtual"))
-    if (total := sum(frozen + active + virtual)) > MAX_BOUND_ORBITALS:
+    frozen, active = (read_orbital_choice(spaces, key, group) for key in ("frozen", "active"))
+    virtual = _virtual(spaces, group)
+    total = frozen.size + active.size + (0 if isinstance(virtual, AllOthers) else virtual.size)
+    if total > MAX_BOUND_ORBITALS:
         raise spaces.fault("", f"there are {total}; keep at most {MAX_BOUND_ORBITALS}")
 
     target = root.table("target", ("electrons", "states", "configuration"))
     electrons = target.integer("electrons", range(2 * MAX_BOUND_ORBITALS + 1))
-    if not 2 * sum(frozen) <= electrons <= 2 * sum(frozen + active):
-        cause = f"the frozen and active orbitals hold {2 * sum(frozen)} to {2 * sum(frozen + active)}"
+    least, most = 2 * frozen.size, 2 * (frozen.size + active.size)
+    if not least <= electrons <= most:
+        cause = f"the frozen and active orbitals hold {least} to {most}"
         raise target.fault("electrons", f"it is {electrons}, but {cause}; change it or [orbitals]")
     states = read_state_counts(target, "states", group)
     for multiplicity, _ in states:
@@ -63,23 +65,24 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
         virtual=virtual,
         electrons=electrons,
         states=states,
-        configuration=_configuration(target, active, electrons - 2 * sum(frozen), scattering),
+        configuration=_configuration(target, scattering),
         scattering=scattering,
         caveats=remarks.caveats,
     )
 
 
-def _configuration(
-    target: Table, active: list[int], electrons: int, scattering: Scattering | None
-) -> list[int] | None:
+def _virtual(spaces: Table, group: str) -> OrbitalChoice | AllOthers:
+    if isinstance(spaces.values.get("virtual"), str):
+        spaces.choice("virtual", ["all"])
+        return AllOthers()
+    return read_orbital_choice(spaces, "virtual", group)
+
+
+def _configuration(target: Table, scattering: Scattering | None) -> list[list[int]] | None:
     if "configuration" not in target:
         return None
     if scattering and scattering.model == "cas":
         raise target.fault(
             "configuration", "a cas target has every configuration; remove it, or use se or sep"
         )
-    rows = target.rows("configuration", int, 0, 2)
-    if [len(row) for row in rows] != active or sum(map(sum, rows)) != electrons:
-        cure = f"give a list for each irrep, of lengths {active}, with {electrons} electrons in all"
-        raise target.fault("configuration", f"it does not fit the active orbitals; {cure}")
-    return [count for row in rows for count in row]
+    return target.rows("configuration", int, 0, 2)
