@@ -13,6 +13,9 @@ class Listener:
     def note(self, text: str) -> None:
         """A warning: something that the user should act on."""
 
+    def mention(self, text: str) -> None:
+        """Something unusual about how the work is done, which changes no number."""
+
     def report(self, lines: list[str]) -> None:
         """Results in words, which other programs may read."""
 

@@ -7,7 +7,6 @@ from cdenprop_mpi.api.common import call
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.hdf5.input import write_problem
 from cdenprop_mpi.formats.hdf5.result import Result
-from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.validation import validated
@@ -75,13 +74,5 @@ def compute(
     with call(comm, verbose) as (team, listener):
         problem = open_problem(team, problem)
         listener.start(problem.source)
-        # Its notes are about the run, never about a number, so they are no warnings.
-        run(
-            team,
-            problem,
-            selection or Selection(),
-            Path(output),
-            options,
-            listener if verbose else Listener(),
-        )
+        run(team, problem, selection or Selection(), Path(output), options, listener)
     return Result(output)

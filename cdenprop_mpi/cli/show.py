@@ -77,6 +77,9 @@ def _paragraphs(summary: dict[str, Any]) -> Iterator[str]:
     if found := summary.get("photoionization"):
         yield _photoionization(found)
 
+    if found := summary["warnings"]:
+        yield "\n".join(["Warnings", *(f"  {text}" for text in found)])
+
 
 def _photoionization(summary: dict[str, Any]) -> str:
     def in_ev(energy: float) -> str:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdenprop_mpi.arrays import Complexes, Floats, Ints
+from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.problem import Problem
 
 
@@ -89,6 +90,7 @@ class Photoionization:
         dipoles: by operator, the partial-wave dipoles <Psi(-)_c|operator|initial> [ne, nchannel] over the
             channels of its final block. They are in atomic units, for states that are normalised in
             energy, and lack the Coulomb phase.
+        warnings: the doubts about these numbers, those of the input included.
     """
 
     initial: str
@@ -102,6 +104,7 @@ class Photoionization:
     final_blocks: Mapping[str, str]
     blocks: Mapping[str, BlockScattering]
     dipoles: Mapping[str, Complexes]
+    warnings: Sequence[Caveat] = ()
 
     def channels(self, operator: str) -> Sequence[Channel]:
         """Those of the columns of ``dipoles[operator]``."""

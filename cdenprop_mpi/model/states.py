@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cdenprop_mpi.errors import fault, suggestion
 from cdenprop_mpi.model.problem import Problem
+from cdenprop_mpi.model.symmetry import SPIN_NAMES
 
 _WITH_RANGE = re.compile(r"(?P<name>.+?):(?P<start>\d*)(?P<colon>:(?P<stop>\d*))?")
 
@@ -78,7 +79,7 @@ def parse_states(text: str, known: dict[str, States], source: str, item: str) ->
     match = _WITH_RANGE.fullmatch(text)
     name = match["name"] if match else text.partition(":")[0]
     if name not in known:
-        raise fault(source, item, f"there is no '{name}'; {suggestion(name, known)}")
+        raise fault(source, item, f"there is no '{name}'; {_cure(name, known)}")
     if not match or not (match["start"] or match["colon"]):
         raise fault(source, item, f"cannot read '{text}'; write NAME, NAME:INDEX or NAME:START:STOP")
     whole = known[name]
@@ -88,3 +89,13 @@ def parse_states(text: str, known: dict[str, States], source: str, item: str) ->
         cause = f"'{text}' is empty or out of range: {name} has {len(whole)} states, counted from 0"
         raise fault(source, item, cause)
     return States(name, range(start, stop), whole.basis, whole.is_group, whole.rows_per_state)
+
+
+def _cure(name: str, known: dict[str, States]) -> str:
+    """The nearest name would mislead if it has another spin: it is another state, not another spelling."""
+    spin = name.partition(".")[0]
+    spins = [each for each in SPIN_NAMES if any(each in other.split(".") for other in known)]
+    if spin in SPIN_NAMES and spins and spin not in spins:
+        key = "scattering.multiplicities for blocks, and target.states for target states"
+        return f"it has only {' and '.join(spins)} states. The model chooses the spins: {key}"
+    return suggestion(name, known)

@@ -54,6 +54,9 @@ class Console(Listener):
             self.close()
             print_note(text)
 
+    def mention(self, text: str) -> None:
+        self.note(text)
+
     def report(self, lines: list[str]) -> None:
         """Results, which other programs may read: as they are, whatever the style."""
         if lines and self._style != "mute":

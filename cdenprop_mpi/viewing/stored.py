@@ -10,6 +10,7 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import AnyArray, Floats, as_slice, slabs
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import Node, PathLike, open_to_read, reading
+from cdenprop_mpi.formats.hdf5.input import read_caveats
 from cdenprop_mpi.formats.hdf5.photoionization import read_photoionization
 from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.model.outer_results import Photoionization
@@ -120,6 +121,7 @@ class StoredResult:
         with reading(self.source, "result"):
             self.paths = result.paths()
         self.inner, self.targets = self._levels("energies"), self._levels("target_energies")
+        self.warnings = read_caveats(root)
 
     def _levels(self, group: str) -> dict[str, Levels]:
         found = {}

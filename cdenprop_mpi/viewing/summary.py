@@ -8,6 +8,7 @@ from cdenprop_mpi.arrays import Floats, as_slice
 from cdenprop_mpi.formats.hdf5.access import INPUT_FORMAT, Node, PathLike, open_to_read, reading
 from cdenprop_mpi.formats.hdf5.input import read_problem
 from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.model.caveats import Scope, bearing_on
 from cdenprop_mpi.model.problem import DIPOLES, Eigenstates, Problem
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
 from cdenprop_mpi.model.validation import electron_count
@@ -64,6 +65,7 @@ def _of_input(problem: Problem) -> Summary:
         "targets": {name: described(states) for name, states in problem.targets.items()},
         "blocks": {name: described(states) for name, states in problem.blocks.items()},
         "states": groups,
+        "warnings": [caveat.text for caveat in problem.warnings],
     }
 
 
@@ -78,6 +80,7 @@ def _of_result(root: Node, result: Result, top: int) -> Summary:
         }
 
     inner = root.members("energies")
+    scope: Scope = "continuum" if "photoionization" in root or root.members("channels") else "blocks"
     return {
         "file": str(result.path),
         "kind": "result",
@@ -91,6 +94,7 @@ def _of_result(root: Node, result: Result, top: int) -> Summary:
         "transitions": _strongest(stored, top, of_targets=False),
         "dyson_norms": _dyson_norms(result, paths, top),
         "photoionization": _photoionization(stored, top) if "photoionization" in root else None,
+        "warnings": [caveat.text for caveat in bearing_on(stored.warnings, scope)],
         "seconds": {name: float(node.array().mean()) for name, node in root.members("run/seconds").items()},
     }
 

@@ -37,7 +37,13 @@ def bound(
             f"--count {count}: it must be a whole number above 0, and the most is {_MOST_LEVELS}"
         )
     with outer_region(
-        team, source, output, match_radius=match_radius, overwrite=overwrite, listener=listener
+        team,
+        source,
+        output,
+        scope="blocks",
+        match_radius=match_radius,
+        overwrite=overwrite,
+        listener=listener,
     ) as region:
         names, groups = group_names(region, blocks, "bound"), {}
         for done, (name, group_name) in enumerate(names.items(), 1):
@@ -77,9 +83,8 @@ def _lowest_states(region: OuterRegion, name: str, count: int) -> StateGroup:
         reach = 1 / np.sqrt(2 * (block.potential.thresholds.min() - energies[-1]))
         if reach > region.match_radius / 4:
             cause = f"a state of {name} decays over {reach:.0f} bohr"
-            region.listener.note(
-                f"{cause}, but the potential ends at {region.match_radius:g}; raise --match-radius"
-            )
+            cure = f"the potential ends at {region.match_radius:g}; raise --match-radius"
+            region.remarks.warn(f"{cause}, but {cure}", "blocks")
     return StateGroup(block=name, coefficients=coefficients, energies=energies)
 
 

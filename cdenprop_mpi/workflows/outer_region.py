@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from cdenprop_mpi.engine.vectors import VectorReader
 from cdenprop_mpi.errors import InputError, fault, suggestion
 from cdenprop_mpi.formats.safe_writing import check_destination
 from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.caveats import Remarks, Scope, bearing_on
 from cdenprop_mpi.model.outer_results import BlockScattering, channels_of_table
 from cdenprop_mpi.model.outputs import MomentMatrix
 from cdenprop_mpi.model.problem import Problem
@@ -50,6 +51,7 @@ class OuterRegion:
 
     def __init__(self, team: Team, problem: Problem, match_radius: float | None, listener: Listener) -> None:
         self.team, self.problem, self.listener = team, problem, listener
+        self.remarks = Remarks(problem.source, listener)
         self.boundary = problem.boundary
         self.radius = self.boundary.radius
         self.match_radius = match_radius or max(DEFAULT_MATCH_RADIUS, self.radius)
@@ -74,9 +76,7 @@ class OuterRegion:
 
     def _target_moments(self) -> list[MomentMatrix]:
         if missing := [name for name in MULTIPOLES if name not in self._multipoles]:
-            self.listener.note(
-                f"{self.problem.source} lacks {' '.join(missing)}: the outer potential goes without"
-            )
+            self.remarks.warn(f"it lacks {' '.join(missing)}: the outer potential goes without", "blocks")
         targets = first_states(self.problem.channel_states)
         selection = Selection(operators=self._multipoles, targets=targets, bra=(), dyson=())
         return moments_in_memory(self.team, self.problem, selection)
@@ -90,8 +90,13 @@ class OuterRegion:
         limit, highest = self.boundary.max_energy, electron_energies.max()
         if limit is not None and highest > limit:
             span = f"up to {limit * EV_PER_HARTREE:.1f} eV, not {highest * EV_PER_HARTREE:.1f} eV"
-            self.listener.note(f"{self.problem.source}: its continuum was made for electron energies {span}")
+            self.remarks.warn(f"its continuum was made for electron energies {span}", "continuum")
         return self.lowest_threshold + electron_energies
+
+    def problem_with_warnings(self) -> Problem:
+        """The input, with the warnings of this command after its own."""
+        warnings = dict.fromkeys([*self.problem.warnings, *self.remarks.caveats])
+        return replace(self.problem, warnings=tuple(warnings))
 
     def channels(self, name: str) -> BlockChannels:
         if name not in self._channels:
@@ -185,11 +190,15 @@ def outer_region(
     source: ProblemSource,
     output: Path | None,
     *,
+    scope: Scope,
     match_radius: float | None,
     overwrite: bool,
     listener: Listener,
 ) -> Iterator[OuterRegion]:
-    """Collective. How each command of the outer region begins: it refuses a bad output before the work."""
+    """Collective. How each command of the outer region begins: it refuses a bad output before the work.
+
+    It also repeats the input's warnings that bear on ``scope``.
+    """
     if match_radius is not None and not 0 < match_radius <= _MOST_BOHR:
         raise InputError(
             f"--match-radius {match_radius:g}: it must be above 0, and the most is {_MOST_BOHR:g} bohr"
@@ -200,4 +209,6 @@ def outer_region(
         if output:
             team.from_root(lambda: check_destination(output, overwrite=overwrite, inputs=[problem.source]))
         listener.start(problem.source)
+        for caveat in bearing_on(problem.warnings, scope):
+            listener.note(f"{problem.source}: {caveat.text}")
         yield OuterRegion(team, problem, match_radius, listener)

@@ -50,14 +50,21 @@ def photoionize(
     if ionization_potential is not None and not 0 < ionization_potential < np.inf:
         raise InputError("--ionization-potential: it must be a number above 0")
     with outer_region(
-        team, source, output, match_radius=match_radius, overwrite=overwrite, listener=listener
+        team,
+        source,
+        output,
+        scope="continuum",
+        match_radius=match_radius,
+        overwrite=overwrite,
+        listener=listener,
     ) as region:
         found = _solve(region, initial, electron_energies, ionization_potential)
     if output:
-        made = provenance(team, region.problem, started)
+        problem = region.problem_with_warnings()
+        made = provenance(team, problem, started)
         figures = RankFigures(seconds={"total": team.allgather(time.monotonic() - clock)})
         team.from_root(
-            lambda: write_photoionization(output, region.problem, found, made, figures, overwrite=overwrite)
+            lambda: write_photoionization(output, problem, found, made, figures, overwrite=overwrite)
         )
     return found
 
@@ -110,6 +117,7 @@ def _solve(
         final_blocks=final_blocks,
         blocks=blocks,
         dipoles=dipoles,
+        warnings=region.problem_with_warnings().warnings,
     )
 
 
@@ -125,7 +133,7 @@ def _one_state(problem: Problem, text: str) -> States:
 
 def _ionization_potential(region: OuterRegion, state: States, given: float | None) -> float:
     """To the lowest target state, once it is known that ``state`` is bound and fits in the sphere."""
-    problem, index, note = region.problem, state.span.start, region.listener.note
+    problem, index = region.problem, state.span.start
     label, block = f"{state.name}:{index}", state.basis.partition("/")[2]
     group = problem.states.get(state.name)
     energy = float((group or problem.blocks[block]).energies[index])
@@ -142,11 +150,12 @@ def _ionization_potential(region: OuterRegion, state: States, given: float | Non
     else:
         leak = region.boundary_density(block, index) / (2 * sqrt(2 * binding))  # for a tail exp(-kappa r)
     if leak > LEAK_WARNING:
-        note(f"about {leak:.1%} of {label} is outside the sphere, and the dipoles leave that part out")
+        cause = f"about {leak:.1%} of {label} is outside the sphere, and the dipoles leave that part out"
+        region.remarks.warn(f"{cause}; enlarge continuum.radius", "continuum")
     computed = region.lowest_threshold - energy
     if given and abs(given - computed) > SHIFT_WARNING:
         values = f"{given * EV_PER_HARTREE:.2f} eV, far from the computed {computed * EV_PER_HARTREE:.2f} eV"
-        note(f"--ionization-potential is {values}; check --unit")
+        region.remarks.warn(f"--ionization-potential is {values}; check --unit", "continuum")
     return given or computed
 
 

@@ -3,22 +3,24 @@
 import shlex
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
 from typing import Literal
 
 from cdenprop_mpi.engine.execute import execute
-from cdenprop_mpi.engine.plan import plan_jobs
+from cdenprop_mpi.engine.plan import Job, MomentJob, plan_jobs
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.checkpoint import Identity
 from cdenprop_mpi.formats.hdf5.output import ResultFile
 from cdenprop_mpi.formats.hdf5.writers import Writing, has_parallel_hdf5
 from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.identity import fingerprint
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
+from cdenprop_mpi.observables.outer_part import outer_part_caveats
 from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.resources import peak_memory
 from cdenprop_mpi.parallel.team import Team
@@ -45,22 +47,26 @@ def run(
     """
     started = datetime.now().astimezone()
     jobs, input_digest = team.from_root(lambda: (plan_jobs(problem, selection), fingerprint(problem)))
+    caveats = team.from_root(lambda: _outer_part_caveats(problem, jobs))
+    for caveat in caveats:
+        listener.note(f"{problem.source}: {caveat.text}")
+    problem = replace(problem, warnings=(*problem.warnings, *caveats))
     outputs = [output for job in jobs for output in job.outputs]
     identity = Identity(
         input_digest, sha256(repr(sorted(map(repr, outputs))).encode()).hexdigest(), __version__
     )
     how = writing_options(team, options, listener)
     if not jobs:
-        listener.note("symmetry and spin forbid all that is selected: the result has energies only")
+        listener.mention("symmetry and spin forbid all that is selected: the result has energies only")
 
     file = ResultFile(team, path, identity, overwrite=options.overwrite, resume=options.resume)
     with file.owned(problem.source):
         if file.is_complete:
-            listener.note(f"{path} is already the complete result of this run")
+            listener.mention(f"{path} is already the complete result of this run")
             return None
         with file.filling(problem, outputs, how) as units:
             if units:
-                listener.note(f"resuming after {units} finished unit{'s' * (units > 1)} of work")
+                listener.mention(f"resuming after {units} finished unit{'s' * (units > 1)} of work")
             for fraction, job in execute(team, problem, jobs, file, options.memory):
                 listener.advance(fraction, str(job))
         figures = gather_figures(team)
@@ -69,6 +75,11 @@ def run(
             figures,
         )
     return figures
+
+
+def _outer_part_caveats(problem: Problem, jobs: list[Job]) -> list[Caveat]:
+    pairs = [(job.bra, job.ket) for job in jobs if isinstance(job, MomentJob)]
+    return outer_part_caveats(problem, pairs)
 
 
 def provenance(team: Team, problem: Problem, started: datetime) -> dict[str, object]:
@@ -100,7 +111,7 @@ def _writes_collectively(team: Team, options: RunOptions, listener: Listener) ->
         return True
     if options.writer == "parallel":
         raise InputError("--writer parallel: this h5py was built without MPI; see docs/tasks/install.md")
-    listener.note(
+    listener.mention(
         "this h5py was built without MPI, so rank 0 is the one writer; docs/tasks/install.md has the cure"
     )
     return False

@@ -34,7 +34,13 @@ def scatter(
     if boundary not in ("incoming", "outgoing"):
         raise InputError(f"--boundary {boundary}: choose from incoming, outgoing")
     with outer_region(
-        team, source, output, match_radius=match_radius, overwrite=overwrite, listener=listener
+        team,
+        source,
+        output,
+        scope="continuum",
+        match_radius=match_radius,
+        overwrite=overwrite,
+        listener=listener,
     ) as region:
         energies = region.total_energies(electron_energies)
         names, groups, scattering = group_names(region, blocks, boundary), {}, {}

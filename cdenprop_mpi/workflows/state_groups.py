@@ -24,5 +24,5 @@ def with_groups(
     region: OuterRegion, groups: Mapping[str, StateGroup], output: Path | None, *, overwrite: bool
 ) -> Problem:
     """Collective. The input with the ``groups`` that rank 0 has, in place of any of the same names."""
-    extended = replace(region.problem, states={**region.problem.states, **groups})
+    extended = replace(region.problem_with_warnings(), states={**region.problem.states, **groups})
     return deliver_problem(region.team, extended, output, overwrite=overwrite)

@@ -8,6 +8,7 @@ from cdenprop_mpi.errors import InputError, suggestion
 from cdenprop_mpi.formats.figure_file import save_figure
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.safe_writing import check_destination
+from cdenprop_mpi.model.caveats import Scope, bearing_on
 from cdenprop_mpi.model.outer_results import Photoionization
 from cdenprop_mpi.viewing.cross_sections import export_cross_sections, plot_cross_sections
 from cdenprop_mpi.viewing.kinds import EXPORTS, FLAGS, GRID, PLOTS, Kind
@@ -16,7 +17,7 @@ from cdenprop_mpi.viewing.plot_dyson import plot_dyson
 from cdenprop_mpi.viewing.plot_matrix import plot_matrix
 from cdenprop_mpi.viewing.plot_spectrum import plot_spectrum
 from cdenprop_mpi.viewing.request import Destination, Exported, Request
-from cdenprop_mpi.viewing.stored import open_result
+from cdenprop_mpi.viewing.stored import StoredResult, open_result
 from cdenprop_mpi.viewing.tables import export_energies, export_moments, export_strengths
 
 if TYPE_CHECKING:
@@ -43,9 +44,11 @@ def export(
             cure = "remove it, or write a .cube file"
             raise InputError(f"{FLAGS[choice]} has no meaning for a Molden file; {cure}")
     if kind == "cross-sections":
-        return export_cross_sections(_photoionization(result), destination)
+        return export_cross_sections(_photoionization(result, request), destination)
     with open_result(_file_of(result, kind)) as stored:
-        return _EXPORTERS[kind](stored, request, destination)
+        exported = _EXPORTERS[kind](stored, request, destination)
+        _repeat_warnings(stored, request)
+    return exported
 
 
 def plot(
@@ -57,10 +60,11 @@ def plot(
         _destination(PLOTS[kind], kind, result, output, overwrite)
     if kind == "cross-sections":
         source = "the result" if isinstance(result, Photoionization) else str(result)
-        figure = plot_cross_sections(_photoionization(result), source)
+        figure = plot_cross_sections(_photoionization(result, request), source)
     else:
         with open_result(_file_of(result, kind)) as stored:
             figure = _PLOTTERS[kind](stored, request)
+            _repeat_warnings(stored, request)
     if output:
         save_figure(figure, output, overwrite=overwrite)
     return figure
@@ -89,11 +93,26 @@ def _destination(
     return destination
 
 
-def _photoionization(result: PathLike | Photoionization) -> Photoionization:
+def _photoionization(result: PathLike | Photoionization, request: Request) -> Photoionization:
+    """Whoever holds the object has had its warnings already."""
     if isinstance(result, Photoionization):
         return result
     with open_result(result) as stored:
-        return stored.photoionization()
+        found = stored.photoionization()
+    for caveat in found.warnings:
+        request.note(f"{result}: {caveat.text}")
+    return found
+
+
+def _repeat_warnings(stored: StoredResult, request: Request) -> None:
+    """Those that bear on the states which the request may involve."""
+    scope: Scope = "blocks"
+    if request.target or not stored.inner:
+        scope = "all"
+    elif stored.root.members("channels"):  # it has scattering states
+        scope = "continuum"
+    for caveat in bearing_on(stored.warnings, scope):
+        request.note(f"{stored.source}: {caveat.text}")
 
 
 def _file_of(result: PathLike | Photoionization, kind: str) -> PathLike:

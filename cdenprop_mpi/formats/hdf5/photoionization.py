@@ -8,6 +8,7 @@ import numpy as np
 
 from cdenprop_mpi.formats.hdf5.access import Node, reading
 from cdenprop_mpi.formats.hdf5.editing import editing
+from cdenprop_mpi.formats.hdf5.input import read_caveats
 from cdenprop_mpi.formats.hdf5.skeleton import write_record, write_skeleton
 from cdenprop_mpi.formats.safe_writing import drafting
 from cdenprop_mpi.model.identity import fingerprint
@@ -90,6 +91,7 @@ def read_photoionization(root: Node, *, partial_waves: bool = True) -> Photoioni
             final_blocks=final_blocks,
             blocks={name: _read_block(group, name) for name in dict.fromkeys(final_blocks.values())},
             dipoles={operator: node.array() for operator, node in dipoles.items()},
+            warnings=read_caveats(root),
         )
 
 
