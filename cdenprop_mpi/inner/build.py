@@ -1,7 +1,6 @@
 """A model in, a ``Problem`` out. The ranks divide the integrals, the target sets and the blocks."""
 
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,12 +14,13 @@ from cdenprop_mpi.inner.orbitals import Orbitals, select_bound
 from cdenprop_mpi.inner.repulsion import repulsion_integrals
 from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.spaces import MAX_STATES, Spaces, spaces_of
+from cdenprop_mpi.inner.targets import target_sets
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.problem import Block, Problem, TargetSet
 from cdenprop_mpi.model.recipe import Model, Scattering
-from cdenprop_mpi.model.symmetry import SPIN_NAMES, symmetry_name
+from cdenprop_mpi.model.symmetry import symmetry_name
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import Team
 
@@ -46,11 +46,7 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         )
         listener.advance(0.5, "two-electron integrals")
 
-        own = list(model.states)[team.rank :: team.size]
-        found = dict(
-            chain(*team.allgather([(key, _target_set(model, hamiltonian, spaces, *key)) for key in own]))
-        )
-        targets = {symmetry_name(model.point_group, key[1], key[0]): found[key] for key in model.states}
+        targets = target_sets(team, model, hamiltonian, spaces, orbitals.bound, remarks)
         listener.advance(0.6, "target states")
         blocks = (
             _blocks(team, model, model.scattering, hamiltonian, spaces, targets) if model.scattering else {}
@@ -83,23 +79,6 @@ def _orbitals(model: Model, remarks: Remarks) -> tuple[Orbitals, list[FreePartic
     if scattering is None:
         return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []
     return build_continuum(model, scattering, bound, remarks)
-
-
-def _target_set(
-    model: Model, hamiltonian: Hamiltonian, spaces: Spaces, multiplicity: int, irrep: int
-) -> TargetSet:
-    csfs, count = hamiltonian.csfs(spaces.target, irrep, multiplicity), model.states[multiplicity, irrep]
-    if count > len(csfs):
-        name = symmetry_name(model.point_group, irrep, multiplicity)
-        cause = f"it asks for {count} of {name}, but the model has {len(csfs)}"
-        cure = (
-            "change the active orbitals" if len(spaces.target) > 1 else "use cas, with several configurations"
-        )
-        raise model.fault(
-            f"target.states.{SPIN_NAMES[multiplicity - 1]}", f"{cause}; ask for fewer, or {cure}"
-        )
-    energies, vectors = diagonalise(hamiltonian.between_csfs(csfs), count)
-    return TargetSet(irrep=irrep, multiplicity=multiplicity, csfs=csfs, energies=energies, vectors=vectors)
 
 
 def _blocks(
