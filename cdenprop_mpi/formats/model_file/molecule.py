@@ -46,7 +46,7 @@ def read_molecule(
             files.append(molecule.folder / Path(molecule.get("molden", str)).expanduser())
             from cdenprop_mpi.formats.molden.reading import read_molden  # it loads PySCF
 
-            orbitals = read_molden(files[-1])
+            orbitals = read_molden(files[-1], remarks)
         else:
             orbitals = _geometry(molecule, group)
 
