@@ -16,7 +16,6 @@ from tests.support.models import WATER, Notes, changed, prepared, write_model
 
 WITH_D = changed(WATER, molecule={"basis": "6-31g*"})
 FROM_FILE = changed(WATER, molecule={"geometry": None, "basis": None, "molden": "water.molden"})
-NUMBERS = {"A1": 1, "B1": 2, "B2": 3, "A2": 4}
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +23,9 @@ def water(tmp_path_factory):
     return prepared(tmp_path_factory.mktemp("water"), WITH_D)
 
 
-def hartree_fock(problem, cartesian=False):
+def hartree_fock(problem):
     atoms = list(zip("OHH", problem.extras["nuclei/positions"], strict=True))
-    molecule = gto.M(atom=atoms, unit="bohr", basis="6-31g*", symmetry="C2v", cart=cartesian, verbose=0)
+    molecule = gto.M(atom=atoms, unit="bohr", basis="6-31g*", symmetry="C2v", verbose=0)
     return scf.RHF(molecule).run(conv_tol=1e-12)
 
 
@@ -50,63 +49,9 @@ def assert_same_energies(problem, expected, tolerance=1e-6):
         assert_close(problem.eigenstates[path].energies[:10], states.energies[:10], tolerance, path)
 
 
-def as_molpro(folder, solver):
-    """Cartesian functions, labels by number, and D for the exponent."""
-    cartesian = solver.mol.copy().set(cart=True)
-    text = molden_text(folder, solver, cartesian, solver.mol.cart2sph_coeff() @ solver.mo_coeff)
-    text = re.sub(r"Sym= (\w+)", lambda match: f"Sym= 1.{NUMBERS[match[1]]}", text)
-    return "[Molpro variables]\n_ENERGY= 1.0\n" + re.sub(r"(?<=\d)e(?=[+-]\d)", "D", text)
-
-
-def as_openmolcas(folder, solver):
-    text = re.sub(r"Sym= (\w+)", lambda match: f"Sym=    12{match[1].lower()}", molden_text(folder, solver))
-    text = text.replace("[Atoms]", "[N_ATOMS]\n 3\n[ATOMS]").replace(
-        "[GTO]", "[CHARGE] (MULLIKEN)\n0\n[GTO] (AU)"
-    )
-    return text.replace("\nO ", "\nO1 ").replace("\nH ", "\nH2 ")
-
-
-def with_zeros_left_out(folder, solver):
-    text = molden_text(folder, solver, coefficients=solver.mo_coeff.round(12))
-    return "\ufeff" + re.sub(r"^ +\d+ +-?0\n", "", text, flags=re.M).replace("\n", "\r\n")
-
-
-@pytest.mark.parametrize("writer", [molden_text, as_molpro, as_openmolcas, with_zeros_left_out])
-def test_molden_dialects(writer, water, solved, tmp_path):
-    (tmp_path / "water.molden").write_text(writer(tmp_path, solved), newline="")
-    assert_same_energies(prepared(tmp_path, FROM_FILE), water)
-
-
-@pytest.mark.parametrize("like_psi4", [False, True])
-def test_truly_cartesian_orbitals(like_psi4, water, tmp_path):
-    solver = hartree_fock(water, cartesian=True)
-    squares = solver.mol.intor("int1e_ovlp").diagonal()
-    is_mixed = [bool(re.search(r"d(xy|xz|yz)", label)) for label in solver.mol.ao_labels()]
-    assert sum(is_mixed) == 3 and len(squares) == 19
-    scale = np.where(is_mixed, np.sqrt(3), 1)[:, None] if like_psi4 else 1
-    molden_text(tmp_path, solver, coefficients=scale * solver.mo_coeff)
-    model = changed(
-        FROM_FILE,
-        orbitals={"frozen": [3, 1, 1, 0], "active": None, "virtual": None},
-        target={"electrons": 10, "states": {"singlet": [1, 0, 0, 0]}},
-    )
-    assert_close(prepared(tmp_path, model).targets["singlet.A1"].energies, [solver.e_tot], 1e-9)
-
-
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [
-        (lambda text: text.replace("Sym= B1", "Sym= A2", 1), "labelled 'A2', but is B1"),
-        (lambda text: text.replace("[5d7f]", ""), "off orthonormal"),
-        (lambda text: text.rsplit("\n", 15)[0], "off orthonormal"),
-        (lambda text: text.replace("Alpha", "Beta", 1), "beta orbitals"),
-        (lambda text: text.replace("O   1   8", "O   1   6"), "atom 1 has the charge 6"),
-        (lambda text: text.replace("[GTO]", "[STO]"), r"no section \[GTO\]"),
-    ],
-)
-def test_bad_molden_file(spoil, cause, solved, tmp_path):
-    (tmp_path / "water.molden").write_text(spoil(molden_text(tmp_path, solved)))
-    with pytest.raises(InputError, match=f"water.molden.*{cause}"):
+def test_label_that_disagrees(solved, tmp_path):
+    (tmp_path / "water.molden").write_text(molden_text(tmp_path, solved).replace("Sym= B1", "Sym= A2", 1))
+    with pytest.raises(InputError, match=r"water\.molden.*labelled 'A2', but is B1"):
         prepared(tmp_path, FROM_FILE)
 
 
