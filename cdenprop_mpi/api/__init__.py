@@ -10,7 +10,7 @@ from cdenprop_mpi.api.tools import check, doctor, estimate, synth, ukrmol
 from cdenprop_mpi.api.viewing import export, plot, show
 from cdenprop_mpi.errors import InputError, ModelWarning
 from cdenprop_mpi.formats.hdf5.result import Result
-from cdenprop_mpi.model.basis import AtomicBasis, Boundary, GaussianShell, Nuclei, SplineShell
+from cdenprop_mpi.model.basis import AtomicBasis, Boundary, Frame, GaussianShell, Nuclei, SplineShell
 from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.outer_results import (
     BlockScattering,
@@ -39,6 +39,7 @@ __all__ = [
     "CrossSections",
     "CsfList",
     "Exported",
+    "Frame",
     "GaussianShell",
     "InputError",
     "ModelWarning",

@@ -19,7 +19,7 @@ from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.problem import Block, Problem, TargetSet
-from cdenprop_mpi.model.recipe import Model, Scattering
+from cdenprop_mpi.model.recipe import Geometry, Model, Scattering
 from cdenprop_mpi.model.symmetry import symmetry_name
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import Team
@@ -63,6 +63,8 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         source=model.source,
         warnings=(*model.caveats, *remarks.caveats),
     )
+    if isinstance(model.orbitals, Geometry):
+        problem = problem.with_frame(model.orbitals.frame)
     max_energy = model.scattering.max_energy if model.scattering else None
     return Prepared(validated(orbitals.described_in(problem, max_energy)), tests, max_energy)
 

@@ -47,21 +47,24 @@ def nuclei_of(molecule: gto.Mole) -> Nuclei:
 
 
 def atom_without_core(molecule: gto.Mole) -> str | None:
-    """An element whose functions cannot hold a 1s electron, as those made for a core potential cannot."""
+    """An element whose functions cannot hold a 1s electron, as those made for a core potential cannot.
+
+    The measure is the share of the binding energy Z^2 / 2 that they reach about the bare nucleus. STO-2G
+    reaches 0.95, and a large valence basis for lithium 0.92. Contractions for a relativistic Hamiltonian
+    fall to 0.93 at iodine, so less is asked beyond neon.
+    """
     overlap, kinetic = molecule.intor("int1e_ovlp"), molecule.intor("int1e_kin")
-    for atom, (charge, (*_, start, stop)) in enumerate(
-        zip(molecule.atom_charges().tolist(), molecule.aoslice_by_atom(), strict=True)
-    ):
-        if charge > 2:
-            with molecule.with_rinv_at_nucleus(atom):
-                hamiltonian = kinetic - charge * molecule.intor("int1e_rinv")
-            values, vectors = np.linalg.eigh(overlap[start:stop, start:stop])
-            own = vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])
-            if (
-                np.linalg.eigvalsh(own.T @ hamiltonian[start:stop, start:stop] @ own).min(initial=0)
-                > -0.45 * charge**2
-            ):
-                return str(molecule.atom_pure_symbol(atom))
+    for atom, charge in enumerate(molecule.atom_charges().tolist()):
+        if charge <= 2:
+            continue
+        own = slice(*molecule.aoslice_by_atom()[atom, 2:])
+        with molecule.with_rinv_at_nucleus(atom):
+            hamiltonian = (kinetic - charge * molecule.intor("int1e_rinv"))[own, own]
+        values, vectors = np.linalg.eigh(overlap[own, own])
+        orthonormal = vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])
+        lowest = np.linalg.eigvalsh(orthonormal.T @ hamiltonian @ orthonormal).min(initial=0)
+        if -lowest / (charge**2 / 2) < (0.93 if charge <= 10 else 0.9):
+            return str(molecule.atom_pure_symbol(atom))
     return None
 
 

@@ -1,25 +1,13 @@
 """How a point group lies along the axes, and the irreps of orbitals from their own values."""
 
-from itertools import permutations
-
 import numpy as np
 from pyscf import gto
 
 from cdenprop_mpi.arrays import Floats, Ints
-from cdenprop_mpi.physics.point_groups import STANDARD_AXES, generators
+from cdenprop_mpi.physics.point_groups import generators
+from cdenprop_mpi.physics.point_groups import orientations as orientations
 
 MIXED = -1  # in place of the irrep of an orbital that has none
-
-
-def orientations(point_group: str, charges: Floats, positions: Floats) -> list[tuple[int, ...]]:
-    """The irreps of x, y, z for each way in which the nuclei have this group, the standard way first."""
-
-    def is_symmetric(axis_irreps: tuple[int, ...]) -> bool:
-        images = generators(axis_irreps)[:, None, None] * positions[:, None]
-        distances = np.abs(images - positions).max(axis=3)
-        return bool(((distances < 1e-5) & (charges[:, None] == charges)).any(axis=2).all())
-
-    return list(filter(is_symmetric, dict.fromkeys(permutations(STANDARD_AXES[point_group]))))
 
 
 def classify(molecule: gto.Mole, coefficients: Floats, axis_irreps: tuple[int, ...]) -> Ints:

@@ -37,6 +37,24 @@ class Nuclei:
         return [known.get(number, "X") for number in self.atomic_numbers.tolist()]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frame:
+    """How ``prepare`` moved a molecule: the user's point r is now at ``rotation @ (r + shift)``.
+
+    Attributes:
+        rotation: [3, 3], proper. A vector v, such as a dipole, is ``rotation.T @ v`` in the user's axes.
+        shift: [3], in bohr, along the user's axes.
+    """
+
+    rotation: Floats
+    shift: Floats
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frame):
+            return NotImplemented
+        return np.array_equal(self.rotation, other.rotation) and np.array_equal(self.shift, other.shift)
+
+
 def primitive_norms(l: int, exponents: Floats) -> Floats:
     """The factors that normalise each S_lm exp(-exponent r^2) over all space."""
     return np.asarray(np.sqrt((2 * l + 1) * (2 * exponents) ** (l + 1.5) / (2 * pi * gamma(l + 1.5))))

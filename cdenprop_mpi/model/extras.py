@@ -13,7 +13,15 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats, Ints
 from cdenprop_mpi.errors import InputError, fault
-from cdenprop_mpi.model.basis import HIGHEST_L, AtomicBasis, Boundary, GaussianShell, Nuclei, SplineShell
+from cdenprop_mpi.model.basis import (
+    HIGHEST_L,
+    AtomicBasis,
+    Boundary,
+    Frame,
+    GaussianShell,
+    Nuclei,
+    SplineShell,
+)
 
 Extras = Mapping[str, AnyArray]
 
@@ -26,6 +34,8 @@ EXTRA_AXES = {
     "nuclei/charges": 1,
     "nuclei/core_electrons": 1,
     "nuclei/positions": 2,
+    "nuclei/rotation": 2,
+    "nuclei/shift": 1,
     "basis/l": 1,
     "basis/centres": 2,
     "basis/continuum": 1,
@@ -70,6 +80,21 @@ def with_boundary(extras: Extras, boundary: Boundary) -> Extras:
     if boundary.max_energy is not None:
         arrays[MAX_ENERGY] = np.array([boundary.max_energy])
     return arrays
+
+
+def with_frame(extras: Extras, frame: Frame) -> Extras:
+    """A copy that has this in place of any earlier one."""
+    return {**extras, "nuclei/rotation": frame.rotation, "nuclei/shift": frame.shift}
+
+
+def frame_in(extras: Extras, source: object) -> Frame | None:
+    if "nuclei/rotation" not in extras and "nuclei/shift" not in extras:
+        return None
+    group = _Group(extras, source, "nuclei", "the way from the user's axes")
+    rotation = group.reals("rotation", 3, 3)
+    if not np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-6) or np.linalg.det(rotation) < 0:
+        raise group.fault("rotation", "it is not a proper rotation")
+    return Frame(rotation=rotation, shift=group.reals("shift", 3))
 
 
 def nuclei_in(extras: Extras, source: object) -> Nuclei:

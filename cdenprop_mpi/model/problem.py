@@ -8,7 +8,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats, Ints, Rows
 from cdenprop_mpi.model import extras as stored
-from cdenprop_mpi.model.basis import AtomicBasis, Boundary, Nuclei
+from cdenprop_mpi.model.basis import AtomicBasis, Boundary, Frame, Nuclei
 from cdenprop_mpi.model.caveats import Caveat
 
 # The names of the operators that photoionization and oscillator strengths need
@@ -135,6 +135,11 @@ class Problem:
         return stored.nuclei_in(self.extras, self.source)
 
     @property
+    def frame(self) -> Frame | None:
+        """How ``prepare`` shifted and turned the user's geometry, or None if that is not recorded."""
+        return stored.frame_in(self.extras, self.source)
+
+    @property
     def atomic_basis(self) -> AtomicBasis:
         """The Gaussians and B-splines that the orbitals are made of."""
         return stored.atomic_basis_in(self.extras, self.source)
@@ -152,6 +157,10 @@ class Problem:
     def with_molecule(self, nuclei: Nuclei, atomic_basis: AtomicBasis, ao_coefficients: Floats) -> "Problem":
         """A copy whose properties of these names have these values."""
         return replace(self, extras=stored.with_molecule(self.extras, nuclei, atomic_basis, ao_coefficients))
+
+    def with_frame(self, frame: Frame) -> "Problem":
+        """A copy with this ``frame``."""
+        return replace(self, extras=stored.with_frame(self.extras, frame))
 
     def with_boundary(self, boundary: Boundary) -> "Problem":
         """A copy with this ``boundary``, and its radius."""

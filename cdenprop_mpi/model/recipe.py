@@ -7,6 +7,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Ints
 from cdenprop_mpi.errors import InputError, fault
+from cdenprop_mpi.model.basis import Frame
 from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.roles import (
@@ -27,12 +28,29 @@ Atom = tuple[str, tuple[float, ...]]
 StateCounts = dict[tuple[int, int], int]  # by (multiplicity, irrep)
 
 
+@dataclass(frozen=True)
+class Shell:
+    """Each row of ``primitives`` has an exponent, and then its coefficient in each contracted function."""
+
+    l: int
+    primitives: list[list[float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basis:
+    """``shells`` are by the symbol of the element."""
+
+    shells: dict[str, list[Shell]]
+    cartesian: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
-    """Orbitals that PySCF is to compute. Positions are in bohr."""
+    """Orbitals that PySCF is to compute. Positions are in bohr, and ``frame`` led to them from the user's."""
 
     atoms: list[Atom]
-    basis: str
+    frame: Frame
+    basis: Basis
     method: str
     charge: int | None
     multiplicity: int | None

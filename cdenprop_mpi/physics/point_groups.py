@@ -54,6 +54,17 @@ def generators(axis_irreps: tuple[int, ...]) -> Floats:
     return np.where(np.array(axis_irreps) >> np.arange(3)[:, None] & 1, -1.0, 1.0)
 
 
+def orientations(point_group: str, charges: Floats, positions: Floats) -> list[tuple[int, ...]]:
+    """The irreps of x, y, z for each way in which the nuclei have this group, the standard way first."""
+
+    def is_symmetric(axis_irreps: tuple[int, ...]) -> bool:
+        images = generators(axis_irreps)[:, None, None] * positions[:, None]
+        distances = np.abs(images - positions).max(axis=3)
+        return bool(((distances < EXACT) & (charges[:, None] == charges)).any(axis=2).all())
+
+    return list(filter(is_symmetric, dict.fromkeys(permutations(STANDARD_AXES[point_group]))))
+
+
 def largest_subgroup(charges: Floats, positions: Floats, tolerance: float = EXACT) -> Placement:
     """Of D2h. Among equally large ones, one that lies along the axes already is taken, and is not turned."""
     frames = _frames(charges, positions, tolerance)
@@ -105,7 +116,7 @@ def _turned(
     best = np.arange(len(candidates))
     for score in scores.T:
         best = best[score[best] > score[best].max() - _ALIKE]
-    return candidates[best[0]]
+    return candidates[int(best[0])]
 
 
 def _preferences(group: str, charges: Floats, positions: Floats) -> list[float]:

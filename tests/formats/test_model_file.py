@@ -18,7 +18,7 @@ MISTAKES = [
     ("continuum", {"exponents": [0.1, 0.2]}, "continuum.exponents", "write a list"),
     ("continuum", {"exponents": [[0.1], [-1]]}, "continuum.exponents", "choose from"),
     ("molecule", {"point_group": "C3v"}, "molecule.point_group", "choose from D2h"),
-    ("molecule", {"geometry": "O 0 0 0; H 0 1 0; H 0 0 1"}, "molecule.point_group", "turn it"),
+    ("molecule", {"geometry": "O 0 0 0; H 0 1 0; H 0 0 1.1"}, "molecule.point_group", "choose Cs"),
     ("molecule", {"geometry": "O 0 0"}, "molecule.geometry", "write 'symbol x y z'"),
     ("molecule", {"geometry": "Oo 0 0 0"}, "molecule.geometry", "did you mean"),
     ("molecule", {"basis": "cc-pVDX"}, "molecule.basis", "try cc-pVDZ"),

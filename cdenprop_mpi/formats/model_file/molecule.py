@@ -8,9 +8,8 @@ from cdenprop_mpi.formats.model_file.table import Table
 from cdenprop_mpi.formats.pyscf_objects import is_solver, orbitals_of_solver
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
-from cdenprop_mpi.model.recipe import Atom, Geometry
+from cdenprop_mpi.model.recipe import Geometry
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
-from cdenprop_mpi.units import BOHR_PER_ANGSTROM
 
 _MOLECULE_KEYS = (
     "point_group",
@@ -38,17 +37,17 @@ def read_molecule(
         orbitals, group = _solver_orbitals(root, solver)
     else:
         molecule = root.table("molecule", _MOLECULE_KEYS)
-        group = molecule.choice("point_group", list(IRREP_NAMES))
         if ("molden" in molecule) == ("geometry" in molecule):
             raise molecule.fault("", "give either 'molden', or 'geometry' and 'basis'")
         if "molden" in molecule:
+            group = molecule.choice("point_group", list(IRREP_NAMES))
             _only_point_group_beside(molecule, "molden")
             files.append(molecule.folder / Path(molecule.get("molden", str)).expanduser())
             from cdenprop_mpi.formats.molden.reading import read_molden  # it loads PySCF
 
             orbitals = read_molden(files[-1], remarks)
         else:
-            orbitals = _geometry(molecule, group)
+            orbitals, group = _geometry(molecule, files, remarks)
 
     return orbitals, group
 
@@ -69,31 +68,25 @@ def _solver_orbitals(root: Table, solver: object) -> tuple[GivenOrbitals, str]:
     return orbitals_of_solver(solver, group)
 
 
-def _geometry(molecule: Table, group: str) -> Geometry:
-    scale = 1.0 if molecule.choice("unit", ("angstrom", "bohr"), "angstrom") == "bohr" else BOHR_PER_ANGSTROM
-    lines = molecule.get("geometry", str).replace(";", "\n").splitlines()
-    atoms = [_atom(molecule, line, scale) for line in lines if line.partition("#")[0].strip()]
-    if not atoms:
-        raise molecule.fault("geometry", "it is empty; write a line 'symbol x y z' for each atom")
+def _geometry(molecule: Table, files: list[Path], remarks: Remarks) -> tuple[Geometry, str]:
+    """And its point group."""
+    from cdenprop_mpi.formats.model_file.basis import read_basis  # these load PySCF
+    from cdenprop_mpi.formats.model_file.geometry import read_atoms
+    from cdenprop_mpi.formats.model_file.placing import place_atoms
+
+    atoms = read_atoms(molecule, files, remarks)
+    placed = place_atoms(molecule, atoms, remarks)
+    group = placed.point_group
     method = molecule.choice("method", ("hf", "rohf", "casscf"), "hf")
     if "average" in molecule and method != "casscf":
         raise molecule.fault("average", 'it needs method = "casscf"')
-    return Geometry(
-        atoms=atoms,
-        basis=molecule.get("basis", str),
+    geometry = Geometry(
+        atoms=list(zip(atoms.symbols, map(tuple, placed.positions.tolist()), strict=True)),
+        frame=placed.frame,
+        basis=read_basis(molecule, atoms.symbols, files),
         method=method,
         charge=molecule.integer("charge", range(-10, 200)) if "charge" in molecule else None,
         multiplicity=molecule.integer("multiplicity", range(1, 20)) if "multiplicity" in molecule else None,
         average=read_state_counts(molecule, "average", group) if "average" in molecule else None,
     )
-
-
-def _atom(molecule: Table, line: str, scale: float) -> Atom:
-    symbol, *numbers = line.partition("#")[0].replace(",", " ").split() or [""]
-    try:
-        position = tuple(scale * float(number) for number in numbers)
-    except ValueError:
-        position = ()
-    if len(position) != 3 or not all(abs(x) < 1e3 for x in position):
-        raise molecule.fault("geometry", f"cannot read '{line.strip()}'; write 'symbol x y z'")
-    return symbol.capitalize(), position
+    return geometry, group
