@@ -58,6 +58,7 @@ nav:
   - Reference:
       - reference/cli.md
       - reference/model-file.md
+      - reference/molden.md
       - reference/api.md
       - reference/formats.md
       - reliability.md

@@ -37,7 +37,7 @@ class CartesianNorm(Enum):
     """The norm of x^a y^b z^c, for l = a + b + c > 1."""
 
     STANDARD = "each of norm 1"
-    LIKE_AXIAL = "all scaled like x^l (as of Psi4 or NWChem)"
+    LIKE_AXIAL = "all scaled like x^l (as of Psi4)"
     TURBOMOLE = "each of squared norm (2l-1)!! (as of Turbomole)"
     CFOUR = "all scaled like xy or xyz (as of CFOUR)"
     RADIAL = "normalised in r alone (as within PySCF)"

@@ -49,9 +49,9 @@ class Style:
 
 @cache
 def solved(highest=3, cartesian=False, charge=0, method="RHF", atom=BENT):
-    """STO-3G, with a contracted shell of each l from 2 to ``highest`` on the heavy atom."""
+    """STO-3G, with a shell of each l from 2 to ``highest`` on the first atom; d and f are contracted."""
     heavy = atom.split()[0]
-    extra = [[l, [1.6, 0.5], [0.6, 0.6]] for l in range(2, highest + 1)]
+    extra = [[l, [1.6, 0.5], [0.6, 0.6]] if l < 4 else [l, [1.2, 1.0]] for l in range(2, highest + 1)]
     basis = {"default": "sto-3g", heavy: gto.load("sto-3g", heavy) + extra}
     molecule = gto.M(atom=atom, basis=basis, cart=cartesian, charge=charge, spin=None, verbose=0)
     return getattr(scf, method)(molecule).run(conv_tol=1e-11)

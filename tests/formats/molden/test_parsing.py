@@ -121,7 +121,7 @@ def test_second_set_of_orbitals_gets_a_warning(text, tmp_path):
         (lambda text: text.replace("[MO]", "[FREQ]"), r"no section \[MO\]"),
         (lambda text: text[: text.index(" Sym")], r"\[MO\]: it is empty"),
         (lambda text: text.replace("\n3 0\n", "\n4 0\n"), "has no centre 4"),
-        (lambda text: text.replace(" s 3 ", " s 4 ", 1), "line 13: cannot read 's 3 1.00' as a primitive"),
+        (lambda text: text.replace(" s 3 ", " s 4 ", 1), "line 14: cannot read 's 3 1.00' as a primitive"),
         (lambda text: text.replace("\n  12 ", "\n  14 "), "there is no function 14"),
         (lambda text: re.sub(r"\n  12 \S+", "\n  12 NaN", text), "'NaN' is not a number"),
         (lambda text: re.sub(r"\n  12 \S+", "\n  12 ****", text), "overflowed"),
