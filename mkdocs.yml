@@ -58,6 +58,7 @@ nav:
   - Reference:
       - reference/cli.md
       - reference/model-file.md
+      - reference/geometry-and-basis.md
       - reference/molden.md
       - reference/api.md
       - reference/formats.md

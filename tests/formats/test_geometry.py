@@ -63,6 +63,7 @@ def model_of(geometry, **keys):
         WATER.replace("O", "o1").replace("H", "H(2)", 1).replace("H ", "h_3 "),
         WATER.replace(" ", ","),
         WATER.replace(" ", ", "),
+        "3,,,\n,,,\n" + WATER.replace(" ", ",") + "\n,,,",
         WATER.replace(" ", "\u00a0\t").replace("-", "\u2212").replace("\n", "\u200b\r\n"),
         WATER.replace("-", "\u2013"),
         WATER.replace("0.7572", "7.572D-01").replace("0.1173", "+.01173d1"),

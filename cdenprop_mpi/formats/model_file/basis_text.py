@@ -113,5 +113,5 @@ def _shells(block: _Block, letters: str, scale: float = 1.0) -> list[Shell]:
 
 def _unreadable(block: _Block) -> InputError:
     return InputError(
-        f"cannot read '{block.heading[:60]}' or the numbers below it; use NWChem's format or Gaussian94's"
+        f"cannot read {block.heading[:60]!r} or the numbers below it; use NWChem's format or Gaussian94's"
     )

@@ -104,7 +104,8 @@ def _read_lines(text: str) -> list[_Line]:
 
 
 def _content(row: str) -> str:
-    return row.partition("#")[0].strip()
+    """Without its comment, and without the empty cells that a spreadsheet adds."""
+    return row.partition("#")[0].strip().rstrip(", \t")
 
 
 def _is_count(row: str) -> bool:

@@ -1,6 +1,6 @@
 """From the user's atoms to the molecule that is computed: centred, turned and exactly symmetric.
 
-docs/tasks/prepare.md gives the rules.
+docs/reference/geometry-and-basis.md gives the rules.
 """
 
 from dataclasses import dataclass, replace
