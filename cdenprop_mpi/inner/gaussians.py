@@ -68,7 +68,7 @@ def atom_without_core(molecule: gto.Mole) -> str | None:
     return None
 
 
-def _angular_parts(l: int, cartesian: bool, points: Floats) -> Floats:
+def angular_parts(l: int, cartesian: bool, points: Floats) -> Floats:
     """What multiplies the radial part in each of PySCF's functions of a shell, as [point, function]."""
     powers = [(a, b, l - a - b) for a in range(l, -1, -1) for b in range(l - a, -1, -1)]
     monomials: Floats = (points[:, None, :] ** np.array(powers)).prod(axis=2)
@@ -93,7 +93,7 @@ def at_origin(shells: Sequence[GaussianShell], cartesian: bool) -> tuple[gto.Mol
         tables.append([0, shell.l, 1, 1, 0, len(environment), len(environment) + 1, 0])
         environment += [shell.exponents[0], shell.coefficients[0]]
         points = sphere_quadrature(2 * shell.l)[0]
-        columns.append(_fit(_angular_parts(shell.l, cartesian, points), _harmonics([shell.l], points)))
+        columns.append(_fit(angular_parts(shell.l, cartesian, points), _harmonics([shell.l], points)))
     centre._bas, centre._env = np.array(tables, np.int32).reshape(-1, 8), np.array(environment)
     return centre, block_diag(np.empty((0, 0)), *columns)
 
@@ -110,7 +110,7 @@ def shells_of(molecule: gto.Mole) -> tuple[list[GaussianShell], Floats]:
         ls = range(l, -1, -2) if molecule.cart else range(l, l + 1)
         points = sphere_quadrature(2 * l)[0]
         for contraction in molecule.bas_ctr_coeff(index).T * gto.gto_norm(l, exponents):
-            columns.append(_fit(_harmonics(ls, points), _angular_parts(l, molecule.cart, points)))
+            columns.append(_fit(_harmonics(ls, points), angular_parts(l, molecule.cart, points)))
             for k, lower in enumerate(ls):
                 steps = exponents * 1e-3 ** (1 / max(k, 1))
                 offsets = np.arange(k + 1)[:, None]

@@ -1,35 +1,38 @@
 """Target orbitals from a geometry and a basis name: Hartree-Fock, or state-averaged CASSCF, through PySCF."""
 
+from dataclasses import replace
+
 import numpy as np
 from pyscf import scf
 
-from cdenprop_mpi.inner.casscf import casscf_orbitals
+from cdenprop_mpi.inner.casscf import casscf_orbitals, named_states
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
+from cdenprop_mpi.inner.hartree_fock import HartreeFock
 from cdenprop_mpi.inner.molecule import build_molecule
-from cdenprop_mpi.inner.orientation import classify
-from cdenprop_mpi.inner.ties import DEGENERATE, with_fixed_mixing
+from cdenprop_mpi.inner.ties import DEGENERATE
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Geometry, Model
 
 
 def compute_orbitals(model: Model, geometry: Geometry, remarks: Remarks) -> TargetOrbitals:
+    fixed = geometry.occupations
+    if fixed and geometry.multiplicity is None:
+        geometry = replace(geometry, multiplicity=sum(fixed.singly) + 1)
     molecule, axes = build_molecule(model, geometry)
     solver = scf.RHF(molecule)  # ROHF if there are open shells
     solver.conv_tol = 1e-12
     solver.run()
-    if not solver.converged:
-        solver = solver.newton().run(solver.mo_coeff, solver.mo_occ)
-    if not solver.converged:
-        raise model.fault(
-            "molecule", "Hartree-Fock did not converge; check the geometry, charge and multiplicity"
-        )
-    coefficients, energies = np.asarray(solver.mo_coeff), np.asarray(solver.mo_energy)
-    irreps = classify(molecule, coefficients, axes)
-    coefficients = with_fixed_mixing(coefficients, energies, solver.mo_occ, irreps)
-    solver.mo_coeff[:] = coefficients  # in place, which keeps PySCF's symmetry labels
-    spaces = model.space_of(irreps)
+    # CASSCF for states that the model names takes their spins, whatever the start had.
+    spin_matters = geometry.method != "casscf" or named_states(model, geometry, molecule) is None
+    check_spin = spin_matters and geometry.multiplicity is None
+    solution = HartreeFock(model, solver, axes).ground_state(fixed, check_spin, remarks)
+    filling, energies = solution.filling, solution.orbital_energies
+    orbitals = TargetOrbitals(
+        molecule, filling.coefficients, filling.irreps, energies, axes, filling.occupations
+    )
+    spaces = model.space_of(filling.irreps)
     if ((np.abs(energies[:, None] - energies) < DEGENERATE) & (spaces[:, None] != spaces)).any():
         remarks.warn("orbitals: the counts part degenerate orbitals, which breaks the symmetry")
     if geometry.method == "casscf":
-        coefficients, energies = casscf_orbitals(model, geometry, solver, axes, remarks)
-    return TargetOrbitals(molecule, coefficients, classify(molecule, coefficients, axes), energies, axes)
+        return casscf_orbitals(model, geometry, solver, orbitals, remarks)
+    return orbitals

@@ -45,6 +45,14 @@ class Basis:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Occupations:
+    """How many orbitals of each irrep Hartree-Fock fills with two electrons, and how many with one."""
+
+    doubly: list[int]
+    singly: list[int]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Geometry:
     """Orbitals that PySCF is to compute. Positions are in bohr, and ``frame`` led to them from the user's."""
 
@@ -55,6 +63,7 @@ class Geometry:
     charge: int | None
     multiplicity: int | None
     average: StateCounts | None
+    occupations: Occupations | None
 
 
 @dataclass(frozen=True, kw_only=True)

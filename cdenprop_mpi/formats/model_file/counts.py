@@ -1,7 +1,7 @@
 """Counts of orbitals and of states by irrep, and the other ways to choose orbitals and irreps."""
 
 from cdenprop_mpi.formats.model_file.table import Table
-from cdenprop_mpi.model.recipe import StateCounts
+from cdenprop_mpi.model.recipe import Occupations, StateCounts
 from cdenprop_mpi.model.roles import ByIrrep, Lowest, Numbered, OrbitalChoice
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, SPIN_NAMES, irrep_named
 
@@ -43,6 +43,11 @@ def read_state_counts(parent: Table, key: str, group: str) -> StateCounts:
     if not counts:
         raise table.fault("", "it asks for no state; write for example { doublet = [1, ...] }")
     return counts
+
+
+def read_occupations(parent: Table, key: str, group: str) -> Occupations:
+    table = parent.table(key, ("doubly", "singly"))
+    return Occupations(doubly=read_counts(table, "doubly", group), singly=read_counts(table, "singly", group))
 
 
 def read_orbital_choice(table: Table, key: str, group: str) -> OrbitalChoice:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from cdenprop_mpi.formats.model_file.counts import read_state_counts
+from cdenprop_mpi.formats.model_file.counts import read_occupations, read_state_counts
 from cdenprop_mpi.formats.model_file.table import Table
 from cdenprop_mpi.formats.pyscf_objects import is_solver, orbitals_of_solver
 from cdenprop_mpi.model.caveats import Remarks
@@ -21,6 +21,7 @@ _MOLECULE_KEYS = (
     "charge",
     "multiplicity",
     "average",
+    "occupations",
 )
 
 
@@ -88,5 +89,6 @@ def _geometry(molecule: Table, files: list[Path], remarks: Remarks) -> tuple[Geo
         charge=molecule.integer("charge", range(-10, 200)) if "charge" in molecule else None,
         multiplicity=molecule.integer("multiplicity", range(1, 20)) if "multiplicity" in molecule else None,
         average=read_state_counts(molecule, "average", group) if "average" in molecule else None,
+        occupations=read_occupations(molecule, "occupations", group) if "occupations" in molecule else None,
     )
     return geometry, group
