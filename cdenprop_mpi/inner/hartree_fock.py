@@ -22,7 +22,7 @@ FAR_TRIPLET = 0.1  # a higher spin that costs more is no rival; benzene's costs 
 DEAREST_MOVE = 0.2  # among light atoms, relaxing gains less than this
 DEAREST_MOVE_WITH_D_SHELL = 0.6
 MOVES_TRIED, MOVES_TRIED_WITH_D_SHELL = 4, 12
-CLEARLY_LOWER = 0.005
+CLEARLY_LOWER, CLOSE_ABOVE = 0.005, 0.05
 ROUGH, FINE, EXACT = 1e-4, 1e-6, 1e-9  # gradients: to compare states, to leave a saddle, and at the end
 
 
@@ -61,19 +61,16 @@ class HartreeFock:
         lowest = determinants[0]
         if check_spin:
             self._check_spin(lowest, remarks)
-        for determinant in determinants:
-            solution = self._with_full_symmetry(determinant)
-            if solution:
-                break
-        else:
+        solution = self._best_symmetric(determinants)
+        if solution is None:
             solution = _sorted(self._mean_field.minimised(lowest.filling, EXACT) or lowest)
             remarks.warn(
                 "molecule: Hartree-Fock breaks the symmetry of the nuclei, which can split degenerate states;"
                 ' use method = "casscf", and average over whole levels'
             )
         remarks.inform(f"Hartree-Fock: {self._described(solution)}")
-        if first and not fixed and determinant.energy < first.energy - 100 * SAME_STATE:
-            excess = first.energy - determinant.energy
+        if first and not fixed and solution.energy < first.energy - CLEARLY_LOWER:
+            excess = first.energy - solution.energy
             remarks.inform(f"Hartree-Fock: the first solution was {excess:.4f} hartree higher")
         return solution
 
@@ -131,6 +128,20 @@ class HartreeFock:
         tried = distinct[: MOVES_TRIED_WITH_D_SHELL if has_d_shell else MOVES_TRIED]
         relaxed = [self._mean_field.minimised(move.filling, ROUGH) for move in tried]
         return min(filter(None, relaxed), key=lambda solution: solution.energy, default=None)
+
+    def _best_symmetric(self, determinants: list[Solution]) -> Solution | None:
+        """The lowest that can be given the symmetry of the nuclei.
+
+        A singlet with an open level is no ground state, as its triplet lies lower. It gives way to a closed
+        shell close above it, which gains more from correlation: C2 is such a case.
+        """
+        symmetric = filter(None, map(self._with_full_symmetry, determinants))
+        lowest = next(symmetric, None)
+        if lowest and lowest.filling.levels and self._mean_field.molecule.spin == 0:
+            for other in symmetric:
+                if not other.filling.levels and other.energy < lowest.energy + CLOSE_ABOVE:
+                    return other
+        return lowest
 
     def _with_full_symmetry(self, determinant: Solution) -> Solution | None:
         symmetry, overlap = self._symmetry, self._overlap

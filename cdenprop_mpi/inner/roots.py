@@ -4,6 +4,7 @@ An iterative solver stays within the true symmetries of its first vectors, which
 group tells apart. So small spaces are solved exactly, and large ones from vectors that have no symmetry.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.inner.mean_field import MeanField
 
 MAX_EXACT = 400  # determinants
-SPARE_ROOTS = 3
+SPARE_ROOTS = 2
 SPIN_PENALTY = 1.0  # hartree for each unit of S (S + 1) above the one that is wanted
 
 
@@ -52,7 +53,10 @@ class ActiveSpace:
         spins = (self.electrons - beta, beta)
         if beta < 0 or spins[0] > size:
             return Roots(np.zeros(0), [])
-        allowed = self._string_irreps(spins[0])[:, None] ^ self._string_irreps(spins[1]) == irrep
+        alpha_strings, beta_strings = (self._strings(electrons) for electrons in spins)
+        alpha_irreps = np.bitwise_xor.reduce(alpha_strings * self.irreps, axis=1)
+        beta_irreps = np.bitwise_xor.reduce(beta_strings * self.irreps, axis=1)
+        allowed = alpha_irreps[:, None] ^ beta_irreps == irrep
         solver = fci.addons.fix_spin(fci.direct_spin1.FCI(), SPIN_PENALTY, (multiplicity**2 - 1) / 4)
         integrals = (self.one_electron, self.two_electron, size, spins)
         operator = solver.absorb_h1e(*integrals, 0.5)
@@ -66,32 +70,31 @@ class ActiveSpace:
         def times(vector: Floats) -> Floats:
             return np.asarray(solver.contract_2e(operator, unpacked(vector), size, spins, links))[allowed]
 
-        diagonal = solver.make_hdiag(*integrals).reshape(allowed.shape)[allowed]
+        # A determinant's <S^2> exceeds the least by its number of lone beta electrons.
+        lone_beta = (1 - alpha_strings) @ beta_strings.T
+        diagonal = (solver.make_hdiag(*integrals).reshape(allowed.shape) + SPIN_PENALTY * lone_beta)[allowed]
         if not len(diagonal):
             return Roots(np.zeros(0), [])
         if len(diagonal) <= max(MAX_EXACT, 4 * count):
             energies, columns = np.linalg.eigh([times(unit) for unit in np.eye(len(diagonal))])
             vectors = columns.T
         else:
-            wanted = count + SPARE_ROOTS
-            guesses = np.random.default_rng(0).normal(size=(wanted, len(diagonal)))
-            guesses /= (diagonal - diagonal.min() + 0.1) ** 2  # mostly the low determinants
-            guesses = np.linalg.qr(guesses.T)[0].T
-            energies, vectors = lib.davidson(
-                times,
-                list(guesses),
-                diagonal,
-                tol=1e-9,
-                max_cycle=200,
-                max_space=30,
-                nroots=wanted,
-                verbose=0,
-            )
-        return Roots(
-            self.core_energy + np.asarray(energies)[:count], [unpacked(vector) for vector in vectors[:count]]
-        )
+            energies, vectors = _iterated(times, diagonal, count + SPARE_ROOTS)
+        return Roots(self.core_energy + energies[:count], [unpacked(vector) for vector in vectors[:count]])
 
-    def _string_irreps(self, electrons: int) -> Ints:
+    def _strings(self, electrons: int) -> Ints:
+        """Ones and zeros as [string, orbital], in PySCF's order."""
         strings = fci.cistring.make_strings(range(len(self.irreps)), electrons)
-        occupied = strings[:, None] >> np.arange(len(self.irreps)) & 1
-        return np.asarray(np.bitwise_xor.reduce(occupied * self.irreps, axis=1))
+        return np.asarray(strings[:, None] >> np.arange(len(self.irreps)) & 1)
+
+
+def _iterated(times: Callable[[Floats], Floats], diagonal: Floats, count: int) -> tuple[Floats, Floats]:
+    """Davidson's method, from the lowest determinants with a little of every other mixed in."""
+    guesses = np.random.default_rng(0).normal(size=(count, len(diagonal)))
+    guesses /= (diagonal - diagonal.min() + 1) ** 4
+    guesses *= 0.3 / np.linalg.norm(guesses, axis=1, keepdims=True)
+    guesses[np.arange(count), np.argsort(diagonal)[:count]] += 1
+    energies, vectors = lib.davidson(
+        times, list(guesses), diagonal, tol=1e-8, max_cycle=200, max_space=30, nroots=count, verbose=0
+    )
+    return np.asarray(energies), np.asarray(vectors)
