@@ -69,8 +69,8 @@ class HartreeFock:
                 ' use method = "casscf", and average over whole levels'
             )
         remarks.inform(f"Hartree-Fock: {self._described(solution)}")
-        if first and not fixed and solution.energy < first.energy - CLEARLY_LOWER:
-            excess = first.energy - solution.energy
+        excess = first.energy - max(solution.energy, lowest.energy) if first and not fixed else 0.0
+        if excess > CLEARLY_LOWER:
             remarks.inform(f"Hartree-Fock: the first solution was {excess:.4f} hartree higher")
         return solution
 

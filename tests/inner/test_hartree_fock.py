@@ -49,11 +49,15 @@ def imposed(geometry, group, electrons):
 
 
 def test_manganese_has_a_half_filled_d_shell():
-    """Filled by orbital energy, it ends a tenth of a hartree higher."""
-    shells = {"Ag": (6, 4), "B1g": (1, 0), "B2g": (1, 0), "B3g": (1, 0)}
-    shells |= dict.fromkeys(("B1u", "B2u", "B3u"), (2, 2))
+    """Filled by orbital energy, it ends far higher."""
     orbitals = computed("Mn 0 0 0", "D2h", notes := Notes(), multiplicity=6)
-    assert_close(determinant_energy(orbitals), imposed("Mn 0 0 0", "D2h", shells), 1e-7)
+    molecule, solver = orbitals.molecule, scf.rohf.ROHF(orbitals.molecule)
+    others = [label.split()[2][1] != "d" for label in molecule.ao_labels()]
+    assert_close(
+        orbitals.coefficients[others][:, orbitals.occupations == 1], np.zeros((sum(others), 5)), 1e-6
+    )
+    assert np.abs(solver.get_grad(orbitals.coefficients, orbitals.occupations)).max() < 1e-6
+    assert determinant_energy(orbitals) < scf.ROHF(molecule).kernel() + 1e-8
     assert notes == []
 
 
