@@ -1,5 +1,6 @@
 """The reference data that is kept outside the repository, in the folder that CDENPROP_SHARED names."""
 
+import gzip
 import tarfile
 
 import numpy as np
@@ -18,3 +19,10 @@ def unpacked(archive, folder):
     with tarfile.open(archive) as file:
         file.extractall(folder, filter="data")
     return folder
+
+
+def real_integrals(shared, name, folder):
+    """The path of one of GBTOlib's own integral files, unpacked in a folder."""
+    packed = shared / "reference" / "gbtolib" / f"{name}.moints.gz"
+    (folder / "moints").write_bytes(gzip.decompress(packed.read_bytes()))
+    return folder / "moints"

@@ -204,9 +204,14 @@ class BoundSet:
 class BoundFile(list):
     """The ``BoundSet`` objects of one unit."""
 
+    header_integers = 3  # in the first record of a set
+
+    def header(self, number, records):
+        return [11, number, records, 3, 2, 0][: self.header_integers]
+
     def records(self):
         sets = [each.records() for each in self]
-        return [record for n, each in enumerate(sets, 1) for record in ([11, n, len(each)], *each)]
+        return [record for n, each in enumerate(sets, 1) for record in (self.header(n, len(each)), *each)]
 
     def formatted(self):
         lines = []
@@ -215,7 +220,7 @@ class BoundFile(list):
             body = [title.decode(), "".join(f"{count:5d}" for count in counts)]
             for row in reals:
                 body += ["".join(f"{x:20.13f}" for x in row[at : at + 10]) for at in range(0, len(row), 10)]
-            lines += [f"{11:5d}{number:5d}{len(body):5d}", *body]
+            lines += ["".join(f"{value:5d}" for value in self.header(number, len(body))), *body]
         return "\n".join([*lines, ""])
 
 

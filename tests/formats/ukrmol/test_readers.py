@@ -144,14 +144,15 @@ def test_a_missing_scatci_set(unwritten, stored):
 
 
 @pytest.mark.parametrize("form", [*ENCODINGS, "formatted"])
-@pytest.mark.parametrize("nchan", [1, 10, 23])
-def test_bound_sets(tmp_path, form, nchan):
+@pytest.mark.parametrize(("nchan", "header_integers"), [(1, 3), (10, 2), (23, 2), (23, 4), (10, 5), (1, 6)])
+def test_bound_sets(tmp_path, form, nchan, header_integers):
     """The sizes put the end of a state before, at and after the end of a line."""
     rng, path = np.random.default_rng(0), tmp_path / "fort.11"
     sets = BoundFile(
         BoundSet(irrep, rng.normal(size=3).round(13), rng.normal(size=(3, size)).round(13), nchan)
         for irrep, size in enumerate([7, 8, 9, 30])
     )
+    sets.header_integers = header_integers
     path.write_bytes(
         sets.formatted().encode() if form == "formatted" else ENCODINGS[form].file(sets.records())
     )
@@ -162,6 +163,12 @@ def test_bound_sets(tmp_path, form, nchan):
         assert_close(found.coefficients, expected.coefficients, 0)
     with pytest.raises(InputError, match="set 5: there is no such set"):
         read_bound(path, 5)
+
+
+@pytest.mark.parametrize("name", ["u2", "u3", "u5", "f2", "f3", "f5"])
+def test_bound_files_written_by_gfortran(shared, name):
+    found = read_bound(shared / "reference" / "runs" / "bound-headers" / name, 1)
+    assert (found.irrep, found.energies.tolist(), found.coefficients.tolist()) == (0, [-1], [[0.6, 0.8, 0]])
 
 
 @every_encoding

@@ -1,4 +1,7 @@
-"""A BOUND file: bound states as combinations B of the inner-region states."""
+"""A BOUND file: bound states as combinations B of the inner-region states.
+
+A set starts with a key, its number and, as a rule, the count of its other records. More integers may follow.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +11,11 @@ import numpy as np
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.formats.text_file import read_text
-from cdenprop_mpi.formats.ukrmol.fortran.binary import BinaryFile, RecordFile
+from cdenprop_mpi.formats.ukrmol.fortran.binary import BinaryFile, Record, RecordFile
 from cdenprop_mpi.formats.ukrmol.fortran.text import parse_real
 
 _KEY = 11
+_KEY_LIMIT = 10**5  # other kinds of set have other keys, of five digits at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class BoundSet:
 def read_bound(path: Path, number: int) -> BoundSet:
     """Set ``number``, or the first whatever its number if that is 1. The content shows the file's form."""
     file = BinaryFile(path)
-    binary = 0 in file.read(0, min(file.size, 4), "set 1")
+    binary = 0 in file.read(0, min(file.size, 8), "set 1")
     found = (_unformatted if binary else _formatted)(path, number)
     if found is None:
         raise fault(
@@ -41,28 +45,42 @@ def read_bound(path: Path, number: int) -> BoundSet:
 
 def _unformatted(path: Path, number: int) -> tuple[int, list[Floats]] | None:
     file = RecordFile(path, "a BOUND file")
-    if file.first.length not in (12, 24):
-        raise fault(path, "record 1", f"it has {file.first.length} bytes, not 12 or 24: not a BOUND file")
-    file.integer_size, start, item = file.first.length // 3, 0, f"set {number}"
+    if file.first.length < 8 or file.first.length % 4:
+        raise fault(path, "record 1", f"its {file.first.length} bytes are no key and set: not a BOUND file")
+    # The key and the set number are both positive, so as int32 they show a zero only if they are wider.
+    file.integer_size = 4 if file.fields(file.first).take(2, "i4").all() else 8
+    if not 0 < file.fields(file.first).integer() < _KEY_LIMIT:
+        raise fault(path, "record 1", "it does not start with a key: not a BOUND file")
 
+    start, item = 0, f"set {number}"
     while start < file.size:
         record = file.record(start, item)
-        key, found, records = file.fields(record).integers(3).tolist()
+        header = file.fields(record)
+        key, found = header.integers(2).tolist()
         if key == _KEY and number in (1, found):
-            record = file.record(file.record(record.end, f"{item}, title").end, f"{item}, header")
-            states, irrep, _, _, size, _ = file.fields(record).integers(6).tolist()
-            record, rows = file.record(record.end, f"{item}, radius"), []
-            for state in range(1, states + 1):
-                record = file.record(record.end, f"{item}, state {state}")
-                fields = file.fields(record)
-                rows.append(fields.reals(2 + max(size, 0)))
-                fields.finish()
-                record = file.record(record.end, f"{item}, channels of state {state}")
+            irrep, rows, _ = _unformatted_set(file, record, item)
             return irrep, rows
-        for _ in range(records):
-            record = file.record(record.end, item)
+        if key == _KEY and header.position == record.length:
+            _, _, record = _unformatted_set(file, record, f"set {found}")
+        else:
+            for _ in range(header.integer()):
+                record = file.record(record.end, item)
         start = record.end
     return None
+
+
+def _unformatted_set(file: RecordFile, first: Record, item: str) -> tuple[int, list[Floats], Record]:
+    """The irrep, the states and the last record of the set that starts with ``first``."""
+    record = file.record(file.record(first.end, f"{item}, title").end, f"{item}, header")
+    states, irrep, _, _, size, _ = file.fields(record).integers(6).tolist()
+    record, rows = file.record(record.end, f"{item}, radius"), []
+    for state in range(1, states + 1):
+        record = file.record(record.end, f"{item}, state {state}")
+        fields = file.fields(record)
+        rows.append(fields.reals(2 + max(size, 0)))
+        fields.finish()
+        record = file.record(record.end, f"{item}, channels of state {state}")
+    return irrep, rows, record
 
 
 def _formatted(path: Path, number: int) -> tuple[int, list[Floats]] | None:
@@ -86,16 +104,19 @@ def _formatted(path: Path, number: int) -> tuple[int, list[Floats]] | None:
 
     try:
         while at < len(lines):
-            key, found, following = map(int, fields(5))
-            if key == _KEY and number in (1, found):
-                at += 1
-                states, irrep, _, _, size, channels = map(int, fields(5))
-                at, rows = at + 1, []
-                for _ in range(states):
-                    rows.append(reals(2 + max(size, 0)))
-                    at += max(-(-channels // 10), 1)
+            key, found, *others = map(int, fields(5))
+            wanted = key == _KEY and number in (1, found)
+            if others and not wanted:
+                at += max(others[0], 0)
+                continue
+            at += 1
+            states, irrep, _, _, size, channels = map(int, fields(5))
+            at, rows = at + 1, []
+            for _ in range(states):
+                rows.append(reals(2 + max(size, 0)))
+                at += max(-(-channels // 10), 1)
+            if wanted:
                 return irrep, rows
-            at += max(following, 0)
     except ValueError as error:
         raise fault(path, f"line {at}", str(error)) from None
     return None

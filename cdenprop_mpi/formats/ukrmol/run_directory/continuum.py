@@ -1,5 +1,6 @@
 """The continuum functions of a scattering set: which target states, which orbitals, and with which signs."""
 
+import filecmp
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.errors import fault
+from cdenprop_mpi.errors import InputError, fault
 from cdenprop_mpi.formats.ukrmol.fortran.binary import unit_path
 from cdenprop_mpi.formats.ukrmol.gbtolib import Integrals
 from cdenprop_mpi.formats.ukrmol.inputs.congen import CongenFile
 from cdenprop_mpi.formats.ukrmol.inputs.decks import Side, Task
 from cdenprop_mpi.formats.ukrmol.inputs.scatci import CiSet, read_sets
-from cdenprop_mpi.formats.ukrmol.inputs.scatci_decks import ScatciDeck, find_scatci_deck
+from cdenprop_mpi.formats.ukrmol.inputs.scatci_decks import DeckSearch, ScatciDeck, find_scatci_deck
 from cdenprop_mpi.formats.ukrmol.run_directory.phases import target_signs
 from cdenprop_mpi.formats.ukrmol.run_directory.prototypes import TargetGroup, read_target_group
 from cdenprop_mpi.formats.ukrmol.run_directory.targets import Targets
@@ -44,18 +45,47 @@ class ContinuumReader:
     integrals: Integrals
     targets: Targets
     note: Callable[[str], None]
+    warn: Callable[[str], None]  # for a doubt about the numbers, which is stored with them
 
     def channels(self) -> list[Channel]:
+        search = find_scatci_deck(
+            self.folder, self.side.congen_unit, self.congen, self.ci_set, self.integrals.orbital_counts
+        )
+        unused = f"SCATCI decks that were not used for {self.ci_set}: {'; '.join(search.unused)}"
+        try:
+            channels = self._channels(search.deck)
+        except InputError as error:
+            if search.unused:
+                raise InputError(f"{error}. {unused}") from None
+            raise
+        self._report(search, unused)
+        return channels
+
+    @property
+    def _has_weights(self) -> bool:
+        """Whether SCATCI's fort.2001 is read, which proves the target states and gives their signs."""
+        return self.side.phase_unit is not None and unit_path(self.folder, self.side.phase_unit).exists()
+
+    def _report(self, search: DeckSearch, unused: str) -> None:
+        assumed = "nftg > 0 and the lowest target states"
+        if not search.unused:
+            if search.deck is None and not self._has_weights:
+                self.note(f"found no SCATCI deck for {self.ci_set}; assuming {assumed}")
+        elif search.is_certain or self._has_weights:
+            self.note(unused)
+        else:
+            assumed = f"the target states of {search.deck.source}" if search.deck else assumed
+            self.warn(
+                f"{unused}. The moments are wrong unless SCATCI ran with {assumed}; "
+                "put the deck that made this set in inputs/"
+            )
+
+    def _channels(self, deck: ScatciDeck | None) -> list[Channel]:
         congen = self.congen
         groups = [
             read_target_group(congen, index, self.integrals.orbital_irreps)
             for index in range(len(congen.groups))
         ]
-        deck = find_scatci_deck(self.folder, self.side.congen_unit, self.ci_set)
-        if deck is None and self.side.phase_unit is None:
-            self.note(
-                f"found no SCATCI deck for {self.ci_set}; assuming nftg > 0 and the lowest target states"
-            )
         counts = self._state_counts(deck)
         orbitals = [self._orbitals(index, group, deck) for index, group in enumerate(groups)]
         self._note_occupied_orbitals(orbitals)
@@ -129,15 +159,15 @@ class ContinuumReader:
         """For each group, the set and the state in it of each target state."""
         path = unit_path(self.folder, self.task.target_unit)
         sets = list(read_sets(path))
-        if deck and deck.target_states and all(all(state) for state in deck.target_states):
-            wanted = deck.target_states
-        else:
-            numbers = self._set_numbers(groups, sets, path)
+        wanted = deck.target_states if deck else None
+        if not wanted or not all(number for number, _ in wanted):
+            numbers = np.repeat(self._set_numbers(groups, sets, path), counts).tolist()
+            stated = wanted or [(0, 0)] * len(numbers)
             wanted = [
-                (number, state + 1)
-                for number, count in zip(numbers, counts, strict=True)
-                for state in range(count)
+                (number or found, state) for (number, state), found in zip(stated, numbers, strict=True)
             ]
+        lowest = [state for count in counts for state in range(1, count + 1)]
+        wanted = [(number, state or low) for (number, state), low in zip(wanted, lowest, strict=True)]
         for number, state in wanted:
             if not (0 < number <= len(sets) and 0 < state <= len(sets[number - 1].energies)):
                 raise fault(
@@ -145,6 +175,8 @@ class ContinuumReader:
                     f"set {number}",
                     f"{self.ci_set} uses its state {state}, which is not stored; check lutargci",
                 )
+        if deck and deck.target_states and not self._has_weights:
+            self._warn_of_open_choices(deck, [sets[number - 1] for number, _ in wanted], path)
         for index, (group, given) in enumerate(zip(groups, self.task.target_multiplicities, strict=False), 1):
             if given != group.multiplicity:
                 self.note(f"itarget_spin({index}) is {given}; we use the prototypes' {group.multiplicity}")
@@ -153,6 +185,21 @@ class ContinuumReader:
             [(sets[number - 1], state - 1) for _, (number, state) in zip(range(count), states, strict=False)]
             for count in counts
         ]
+
+    def _warn_of_open_choices(self, deck: ScatciDeck, sets: list[CiSet], path: Path) -> None:
+        """``sets`` has the set of each target state, from the file ``path``."""
+        pairs = zip(deck.target_states or [], sets, strict=True)
+        if any(not state and len(ci_set.energies) > 1 for (_, state), ci_set in pairs):
+            self.warn(
+                f"{deck.source}: ntgts lacks entries, so the lowest target states are assumed there; "
+                "give it an entry for each target state"
+            )
+        theirs = unit_path(self.folder, deck.target_unit)
+        if theirs.is_file() and not (theirs.samefile(path) or filecmp.cmp(theirs, path, shallow=False)):
+            self.warn(
+                f"{deck.source}: SCATCI took its target states from {theirs}, but ours are from {path}, "
+                f"which differs; set lutargci = {deck.target_unit}"
+            )
 
     def _set_numbers(self, groups: list[TargetGroup], sets: list[CiSet], path: Path) -> list[int]:
         wanted, stored = ([(each.irrep, each.multiplicity) for each in both] for both in (groups, sets))

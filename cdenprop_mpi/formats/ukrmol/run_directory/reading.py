@@ -45,7 +45,14 @@ def read_run(folder: Path, decks: Sequence[Path], note: Callable[[str], None]) -
                 source.add(place, task)
     if source is None:
         raise InputError(f"{decks[0]}: it names no states")
-    problem, integrals = source.problem(str(folder)), source.integrals
+    integrals = source.integrals
+    if integrals.damping:
+        source.warn(
+            f"{integrals.path}: its dipoles are damped by exp(-{integrals.damping:g} r), and so are the "
+            "moments; for true ones, make the integrals with dipole_damp_factor = 0",
+            "all",
+        )
+    problem = source.problem(str(folder))
     if integrals.radius:
         amplitudes = boundary_amplitudes(integrals.basis, integrals.ao_coefficients, integrals.radius)
         if amplitudes.size:

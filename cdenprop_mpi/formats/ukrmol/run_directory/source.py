@@ -23,6 +23,7 @@ from cdenprop_mpi.formats.ukrmol.run_directory.targets import (
     check_symmetry,
     unused_name,
 )
+from cdenprop_mpi.model.caveats import Caveat, Scope
 from cdenprop_mpi.model.problem import Block, Problem, StateGroup
 from cdenprop_mpi.model.symmetry import symmetry_name
 from cdenprop_mpi.model.validation import validated
@@ -52,9 +53,17 @@ class Source:
         self.integrals, self._note, self._merge_copies = integrals, note, merge_copies
         self.files = [integrals.path]
         self._targets = Targets(integrals)
+        self._warnings: list[Caveat] = []
         self._blocks: dict[str, Block] = {}
         self._groups: dict[str, StateGroup] = {}
         self._origins: dict[str, tuple[CiSet, list[Channel]]] = {}
+
+    def warn(self, text: str, bears_on: Scope = "blocks") -> None:
+        """Note a doubt about the numbers, and keep it for the problem."""
+        self._note(text)
+        caveat = Caveat(text, bears_on)
+        if caveat not in self._warnings:
+            self._warnings.append(caveat)
 
     def same_file(self, first: Path, second: Path) -> bool:
         try:
@@ -88,7 +97,7 @@ class Source:
         channels = []
         if congen.groups:
             channels = ContinuumReader(
-                folder, task, side, congen, ci_set, self.integrals, self._targets, self._note
+                folder, task, side, congen, ci_set, self.integrals, self._targets, self._note, self.warn
             ).channels()
             self.files += [unit_path(folder, unit) for unit in (task.target_unit, side.phase_unit) if unit]
         elif as_block:
@@ -169,6 +178,7 @@ class Source:
             states=self._groups,
             radius=self.integrals.radius,
             source=source,
+            warnings=tuple(self._warnings),
         )
         integrals = self.integrals
         return validated(problem.with_molecule(integrals.nuclei, integrals.basis, integrals.ao_coefficients))
