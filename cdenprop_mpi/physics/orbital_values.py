@@ -45,7 +45,7 @@ class BasisInSpace:
         for (centre, l), members in families.items():
             shifted = points - centre
             r = np.maximum(np.linalg.norm(shifted, axis=1), 1e-12)  # B(r) / r has a limit at 0
-            radial = np.array([_radial(shell, r, inside) for shell, _ in members])
+            radial = np.array([radial_values(shell, r, inside) for shell, _ in members])
             offsets, directions = np.array([offset for _, offset in members]), shifted / r[:, None]
             for m in range(-l, l + 1):
                 if (weights := coefficients[:, offsets + l + m]).any():
@@ -75,13 +75,13 @@ def boundary_amplitudes(basis: AtomicBasis, coefficients: Floats, radius: float)
     ]
     amplitudes = np.zeros((len(coefficients), max(((shell.l + 1) ** 2 for shell, _ in reaching), default=0)))
     for shell, offset in reaching:
-        l, [radial] = shell.l, _radial(shell, np.array([radius]), np.array([True]))
+        l, [radial] = shell.l, radial_values(shell, np.array([radius]), np.array([True]))
         columns = coefficients[:, offset : offset + 2 * l + 1]
         amplitudes[:, l * l : (l + 1) ** 2] += radius * radial * sqrt(4 * pi / (2 * l + 1)) * columns
     return amplitudes
 
 
-def _radial(shell: GaussianShell | SplineShell, r: Floats, inside: NDArray[np.bool_]) -> Floats:
+def radial_values(shell: GaussianShell | SplineShell, r: Floats, inside: NDArray[np.bool_]) -> Floats:
     """The factor of S_lm(unit vector) in each function of a shell."""
     if isinstance(shell, GaussianShell):
         values = r**shell.l * (shell.coefficients @ np.exp(-np.outer(shell.exponents, r * r)))

@@ -9,10 +9,11 @@ import numpy as np
 from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.formats.cube import Grid, write_cube
 from cdenprop_mpi.formats.hdf5.molecule import read_molecule
-from cdenprop_mpi.formats.molden.writing import molden_losses, write_molden
+from cdenprop_mpi.formats.molden.writing import MAX_L, write_molden
 from cdenprop_mpi.formats.safe_writing import check_destination, check_space
 from cdenprop_mpi.model.basis import Molecule
 from cdenprop_mpi.observables.transition_orbitals import natural_transition_orbitals
+from cdenprop_mpi.physics.gaussian_fit import GaussianOrbitals, in_plain_gaussians
 from cdenprop_mpi.viewing.choice import lowest_pair, stored_densities, stored_dyson
 from cdenprop_mpi.viewing.molecule import extent_of, space_of
 from cdenprop_mpi.viewing.request import Destination, Exported, Request
@@ -20,6 +21,7 @@ from cdenprop_mpi.viewing.stored import Piece, StoredResult, between, lowest
 
 _CUBE_POINTS = 101
 _CUBE_SHARE = 0.9999  # of the squared norm, within the default box
+_MOLDEN_OVERLAP = 0.99  # with the true orbital; below it there is a warning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,19 +132,31 @@ def _write_cubes(
 def _write_molden(
     molecule: Molecule, orbitals: list[Orbital], rows: Floats, request: Request, destination: Destination
 ) -> list[Exported]:
+    norms = np.array([np.linalg.norm(each.coefficients) for each in orbitals])
+    plain = in_plain_gaussians(space_of(molecule), rows, norms, MAX_L)
     write_molden(
         destination.path,
         molecule.nuclei,
-        molecule.basis,
-        coefficients=rows,
+        plain.basis,
+        coefficients=plain.coefficients,
         irreps=np.array([each.irrep for each in orbitals]),
         energies=np.array([each.energy for each in orbitals]),
         occupations=np.array([each.occupation for each in orbitals]),
     )
-    if losses := molden_losses(molecule.basis, rows, molecule.radius):
-        request.note(f"{destination.path}: {'; '.join(losses)}. A cube file has the orbitals as they are")
-    lines, counts = [], Counter[int]()
+    labels, counts = [], Counter[int]()
     for each in orbitals:
         counts[each.irrep] += 1
-        lines.append(f"{counts[each.irrep]:5d}.{each.irrep + 1}  {each.title}")  # its label in the file
+        labels.append(f"{counts[each.irrep]}.{each.irrep + 1}")  # as in the file
+    if plain.overlaps.min() < _MOLDEN_OVERLAP:
+        request.note(f"{destination.path}: {_shortfall(plain, labels)}")
+    lines = [f"{label:>7}  {each.title}" for label, each in zip(labels, orbitals, strict=True)]
     return [Exported(destination.path, lines)]
+
+
+def _shortfall(plain: GaussianOrbitals, labels: list[str]) -> str:
+    poor, worst = np.count_nonzero(plain.overlaps < _MOLDEN_OVERLAP), int(plain.overlaps.argmin())
+    return (
+        f"Molden's Gaussians, which know no sphere and end at l = {MAX_L}, miss the shape of {poor} of the "
+        f"{len(labels)} orbitals. The worst, {labels[worst]}, has an overlap of {plain.overlaps[worst]:.3f} "
+        f"with the true one and {plain.norm_ratios[worst]:.1%} of its norm. A cube file has them as they are"
+    )

@@ -46,3 +46,8 @@ def read_molden(path):
     from pyscf.tools import molden
 
     return molden.load(str(path))[:4]
+
+
+def pyscf_norms(molecule, coefficients):
+    """The norms [n] over all space of the orbitals [nao, n] of a Molden file."""
+    return np.sqrt((coefficients * (molecule.intor("int1e_ovlp") @ coefficients)).sum(axis=0))

@@ -17,7 +17,7 @@ from tests.support.commands import call, notes
 from tests.support.launch import assert_succeeded
 from tests.support.moints import write_moints
 from tests.support.ukrmol_models import NEUTRAL
-from tests.viewing.exports import B1, GROUND, ION, export, read_cube, read_molden, refusal
+from tests.viewing.exports import B1, GROUND, ION, export, pyscf_norms, read_cube, read_molden, refusal
 
 POINTS = np.random.default_rng(1).normal(size=(200, 3)) * 1.5
 
@@ -63,12 +63,13 @@ def test_a_complex_continuum_orbital_ends_at_the_sphere(result, tmp_path):
 
 def test_molden_and_cube_files_agree_inside_the_sphere(result, tmp_path):
     flags = "--from singlet.B2:0 --to doublet.A1 doublet.B2"
-    assert "beyond the sphere" in notes(export(result, "dyson", tmp_path / "d.molden", flags))
+    assert not notes(export(result, "dyson", tmp_path / "d.molden", flags))
     export(result, "dyson", tmp_path / "d.cube", f"{flags} --points 8 --extent 3")
     molecule, energies, coefficients, occupations = read_molden(tmp_path / "d.molden")
     for number, column in enumerate(coefficients.T, 1):
         values, points, _ = read_cube(tmp_path / f"d.{number}.cube")
-        np.testing.assert_allclose(values, molecule.eval_gto("GTOval", points) @ column, 1e-5, 1e-8)
+        difference = molecule.eval_gto("GTOval", points) @ column - values
+        assert np.linalg.norm(difference) < 0.01 * np.linalg.norm(values)  # the continuum is a fit
     with cd.Result(result) as stored:
         np.testing.assert_allclose(
             occupations[:2], stored.dyson_norms("singlet.B2", "doublet.A1")[0], atol=1e-6
@@ -105,9 +106,8 @@ def test_complex_ntos_rebuild_the_moments_either_way_round(water, result, tmp_pa
             moment = np.einsum(
                 "k,pk,pq,qk", amplitudes[::4], particles.conj(), water.operators[name].matrix, holes
             )
-            assert moment == pytest.approx(
-                stored.moments(name, final[0], initial[0])[final[1], initial[1]], abs=1e-5
-            )
+            expected = stored.moments(name, final[0], initial[0])[final[1], initial[1]]
+            assert moment == pytest.approx(expected, rel=0.01)  # the continuum is a fit
 
 
 def test_degenerate_ntos_keep_their_irreps():
@@ -159,7 +159,6 @@ def test_a_converted_run_with_splines(tmp_path, monkeypatch):
     with cd.Result(result) as stored:
         orbital = stored.dyson("doublet.A1", "singlet.A1")[0, 0] @ file.coefficients
     np.testing.assert_allclose(values, orbital @ np.vstack([basis_gaussians(basis, points), splines]), 1e-5)
-    assert "B-splines are left out" in notes(export(result, "dyson", tmp_path / "d.molden", flags))
 
 
 def test_methanes_dyson_orbitals_equal_ukrmols(shared, tmp_path):
@@ -169,8 +168,10 @@ def test_methanes_dyson_orbitals_equal_ukrmols(shared, tmp_path):
     result = convert_and_run(tmp_path, "--no-moments", "--no-target-moments", "--dyson", "singlet.A:0")
     export(result, "dyson", tmp_path / "d.molden")
     molecule, _, ours, norms = read_molden(tmp_path / "d.molden")
-    _, _, theirs, their_norms = read_molden(next(folder.rglob("dyson_orbitals.molden0")))
+    their_molecule, _, theirs, their_norms = read_molden(next(folder.rglob("dyson_orbitals.molden0")))
     order = [0, 3, 2, 1]  # by irrep
     np.testing.assert_allclose(norms[order], their_norms, atol=2e-6)
-    functions = molecule.eval_gto("GTOval", POINTS)
-    np.testing.assert_allclose(np.abs(functions @ ours[:, order]), np.abs(functions @ theirs), atol=1e-6)
+    np.testing.assert_allclose(pyscf_norms(molecule, ours), norms, rtol=2e-3)
+    our_values = molecule.eval_gto("GTOval", POINTS) @ ours[:, order]
+    their_values = their_molecule.eval_gto("GTOval", POINTS) @ theirs
+    np.testing.assert_allclose(np.abs(our_values), np.abs(their_values), atol=1e-4)  # the continuum is a fit

@@ -1,7 +1,7 @@
 """Molden files in the layout of UKRmol+: Cartesian Gaussians, with the continuum on a centre named ``sc``.
 
 The format has no B-splines, nothing above g functions and no sphere. Such shells are left out, and continuum
-Gaussians go on beyond the sphere, where they mean nothing.
+Gaussians go on beyond the sphere, as in CDENPROP's file. ``physics/gaussian_fit.py`` avoids both.
 """
 
 from collections import Counter
@@ -21,6 +21,7 @@ from cdenprop_mpi.physics.harmonics import monomials
 BOHR_PER_ANGSTROM = 1.889726131421507  # UKRmol+'s value, so that the two programs print the same positions
 
 _LETTERS = "spdfg"
+MAX_L = len(_LETTERS) - 1
 _CARTESIAN_ORDER = (
     "1",
     "x y z",
@@ -76,18 +77,6 @@ def write_molden(
             file.write(heading.encode() + lines.tobytes())
 
 
-def molden_losses(basis: AtomicBasis, rows: Floats, radius: float | None) -> list[str]:
-    """What the format cannot say about the orbitals with the coefficients ``rows`` [n, nao]."""
-    used = np.maximum.reduceat(np.abs(rows).max(axis=0), basis.offsets[:-1]) > 1e-10
-    gaussians = [shell for shell, is_used in zip(basis.gaussians, used, strict=False) if is_used]
-    losses = {
-        "B-splines are left out": used[len(basis.gaussians) :].any(),
-        "shells above g are left out": any(shell.l >= len(_LETTERS) for shell in gaussians),
-        "continuum Gaussians go on beyond the sphere": radius and any(shell.continuum for shell in gaussians),
-    }
-    return [text for text, applies in losses.items() if applies]
-
-
 @cache
 def spherical_to_cartesian(l: int) -> Floats:
     """T [2l + 1, ncart]: normalised S_lm = sum of T[l + m, c] times normalised monomial c, in Molden's order.
@@ -110,7 +99,7 @@ def _centres(nuclei: Nuclei, basis: AtomicBasis) -> list[_Centre]:
     others: list[_Centre] = []
     shells = zip(basis.gaussians, basis.offsets.tolist(), strict=False)
     for shell, offset in sorted(shells, key=lambda pair: pair[0].l):
-        if shell.l >= len(_LETTERS):
+        if shell.l > MAX_L:
             break
         candidates = others if shell.continuum else atoms + others
         home = next((each for each in candidates if np.abs(each.position - shell.centre).max() < 1e-8), None)
