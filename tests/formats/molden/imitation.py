@@ -43,6 +43,7 @@ class Style:
     title: str = ""
     unit: str = "AU"
     centres: tuple | None = None
+    shell_step: int = 1
     number: str = "{:.14e}"
     omit_zeros: bool = False
 
@@ -91,7 +92,7 @@ def molden_text(solver, style=Style(), sets=None):
     shells = []
     for centre in style.centres or range(molecule.natm):
         lines.append(f"{centre + 1} 0")
-        for shell in molecule.atom_shell_ids(centre):
+        for shell in molecule.atom_shell_ids(centre)[:: style.shell_step]:
             shells.append(shell)
             l, exponents = molecule.bas_angular(shell), molecule.bas_exp(shell)
             contraction = molecule.bas_ctr_coeff(shell)[:, 0] * style.contraction_norm

@@ -43,6 +43,7 @@ STYLES = {
     "7f": (Style(cartesian=(2,), tags="[7F]\n[9G]"), "spherical f g; Cartesian d"),
     "9g": (Style(cartesian=(2, 3), tags="[9g]"), "spherical g; Cartesian d f"),
     "missing tags": (Style(tags=""), "spherical d f g"),
+    "q-chem": (Style(tags="", unit="(Angs)", shell_step=-1), "spherical d f g"),
     "wrong tags": (replace(CARTESIAN, tags="[5D] [7F] [9G]"), "Cartesian d f g"),
 }
 

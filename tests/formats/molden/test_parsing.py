@@ -29,6 +29,12 @@ def as_openmolcas(text):
     return re.sub(r"^(\d) 0$", r"\1", text, flags=re.M).replace(" 1.00\n", "\n").replace("\nO ", "\nO1 ")
 
 
+def as_dalton(text):
+    atoms = text[text.index("[Atoms]") : text.index("[GTO]")]
+    later = f"[SCFCONV]\nscf-first  1  THROUGH   1\n -74.9\n[TITLE]\n*** Dalton : HF\n{atoms}[5D7F]"
+    return text.replace(atoms, "").replace("[5D]", later) + "[End of Molden output from Dalton]\n"
+
+
 def with_sp_shell(text):
     """In STO-3G, the 2s and 2p shells of oxygen have the same exponents."""
     shells = re.search(r" s 3 1.00\n((?: \S+ \S+\n){3}) p 3 1.00\n((?: \S+ \S+\n){3})", text)
@@ -38,6 +44,7 @@ def with_sp_shell(text):
 
 LAYOUTS = {
     "openmolcas": as_openmolcas,
+    "dalton": as_dalton,
     "sp shell": with_sp_shell,
     "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n").replace(" ", "\t"),
     "upper case": str.upper,
