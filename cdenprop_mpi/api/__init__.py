@@ -3,7 +3,7 @@
 They import their workflows late, so that a rank loads only the libraries that it uses.
 """
 
-from cdenprop_mpi.api.inputs import convert, prepare
+from cdenprop_mpi.api.inputs import convert, prepare, preview
 from cdenprop_mpi.api.moments import compute, load_problem, save_problem
 from cdenprop_mpi.api.outer import bound, photoionize, scatter
 from cdenprop_mpi.api.tools import check, doctor, estimate, synth, ukrmol
@@ -21,6 +21,7 @@ from cdenprop_mpi.model.outer_results import (
     Photoionization,
     ScatteringResult,
 )
+from cdenprop_mpi.model.preview import BlockSize, OrbitalSummary, Preview, TargetSize
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.units import EV_PER_HARTREE
@@ -31,6 +32,7 @@ __all__ = [
     "AtomicBasis",
     "Block",
     "BlockScattering",
+    "BlockSize",
     "BoundLevel",
     "BoundResult",
     "Boundary",
@@ -45,7 +47,9 @@ __all__ = [
     "ModelWarning",
     "Nuclei",
     "Operator",
+    "OrbitalSummary",
     "Photoionization",
+    "Preview",
     "Problem",
     "Result",
     "ScatteringResult",
@@ -53,6 +57,7 @@ __all__ = [
     "SplineShell",
     "StateGroup",
     "TargetSet",
+    "TargetSize",
     "bound",
     "check",
     "compute",
@@ -64,6 +69,7 @@ __all__ = [
     "photoionize",
     "plot",
     "prepare",
+    "preview",
     "save_problem",
     "scatter",
     "show",

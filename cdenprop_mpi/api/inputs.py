@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from cdenprop_mpi.api.common import call, optional_path
 from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.model.preview import Preview
 from cdenprop_mpi.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -29,8 +30,9 @@ def prepare(
         model: a TOML model file, or a dictionary with the same tables and keys.
         output: an HDF5 input file to write. Without one, every rank holds the whole problem.
         molecule: a converged PySCF mean-field or CASSCF object. Its nuclei, basis and orbitals replace the
-            table ``molecule``, of which only ``point_group`` still counts; by default that is PySCF's. A
-            dictionary may have the object under the key ``molecule`` instead.
+            table ``molecule``, of which only ``point_group`` still counts; by default that is PySCF's, or
+            the largest that the orbitals have if PySCF used none. A dictionary may have the object under
+            the key ``molecule`` instead.
         comm: the ranks that share the work. Each must call with the same arguments, and each gets the
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
@@ -52,6 +54,31 @@ def prepare(
             compress=compress,
             listener=listener,
         ).problem
+
+
+def preview(
+    model: PathLike | Mapping[str, object],
+    *,
+    molecule: object = None,
+    comm: "Intracomm | None" = None,
+    verbose: bool = False,
+) -> Preview:
+    """The orbitals and sizes of a model, without the long work: the command ``prepare --dry-run``.
+
+    Args:
+        model: as for ``prepare``.
+        molecule: as for ``prepare``.
+        comm: the ranks that call this. Rank 0 does the work, and each gets the result or the error.
+        verbose: print the tables and notes, as the command does.
+
+    Returns:
+        Each orbital with its number, irrep, energy, occupation and role; the sizes of the target sets and
+        the blocks; and the warnings so far.
+    """
+    from cdenprop_mpi.workflows.prepare import preview as workflow
+
+    with call(comm, verbose) as (team, listener):
+        return workflow(team, model, solver=molecule, listener=listener)
 
 
 def convert(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.cli import options
+from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.viewing.text_table import table
 
 if TYPE_CHECKING:
@@ -15,7 +16,10 @@ def register(commands: options.Commands) -> None:
     text = "build an input file from a molecule and a model, with PySCF"
     prepare = commands.add_parser("prepare", help=text, description=text)
     prepare.add_argument("model", type=Path, help="a TOML model file")
-    prepare.add_argument("-o", "--output", type=Path, required=True, help="the HDF5 input file")
+    prepare.add_argument("-o", "--output", type=Path, help="the HDF5 input file")
+    prepare.add_argument(
+        "--dry-run", action="store_true", help="print the orbitals and the sizes, and write nothing"
+    )
     prepare.add_argument("--compress", action="store_true", help="a smaller file that is slower to read")
     options.add_overwrite(prepare)
     options.add_progress(prepare)
@@ -24,9 +28,14 @@ def register(commands: options.Commands) -> None:
 
 def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
     from cdenprop_mpi.viewing.console import console_for
-    from cdenprop_mpi.workflows.prepare import prepare
+    from cdenprop_mpi.workflows.prepare import prepare, preview
 
+    if arguments.output is None and not arguments.dry_run:
+        raise InputError("prepare needs -o/--output for the file to write, or --dry-run")
     with console_for(team, arguments.progress) as console:
+        if arguments.dry_run:
+            preview(team, arguments.model, listener=console)
+            return
         prepared = prepare(
             team,
             arguments.model,

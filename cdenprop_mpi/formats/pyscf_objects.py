@@ -6,6 +6,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.model.basis import Frame
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
@@ -17,8 +18,8 @@ def is_solver(value: object) -> bool:
     return hasattr(value, "mo_coeff") and hasattr(value, "mol")
 
 
-def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbitals, str]:
-    """The orbitals about the centre of mass, and their point group: by default the one that PySCF used.
+def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbitals, str | None]:
+    """The orbitals about the centre of mass, and their point group: by default PySCF's, if it used one.
 
     If PySCF found the symmetry axes askew, the molecule is turned onto them.
     """
@@ -26,11 +27,11 @@ def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbit
     coefficients = _checked_coefficients(solver, source)
     original = solver.mol
     own_group = _SUBGROUPS.get(original.groupname, original.groupname) if original.symmetry else "C1"
-    point_group = point_group or own_group
+    point_group = point_group or (own_group if original.symmetry else None)
     labels = _labels(original, coefficients, own_group) if point_group == own_group != "C1" else None
 
-    positions = original.atom_coords()
-    positions = positions - np.average(positions, axis=0, weights=_masses(original))
+    origin, axes = centre_of_mass(original), np.eye(3)
+    positions = original.atom_coords() - origin
     if own_group != "C1" and np.abs(original._symm_axes).max(axis=1).min() < 1 - 1e-9:
         axes = original._symm_axes * np.sign(np.linalg.det(original._symm_axes))  # a mirror image will not do
         positions = positions @ axes.T
@@ -49,6 +50,7 @@ def orbitals_of_solver(solver: Any, point_group: str | None) -> tuple[GivenOrbit
         energies=np.array(energies),
         occupations=_occupations(solver),
         labels=labels,
+        frame=Frame(rotation=axes, shift=-origin),
     )
     return orbitals, point_group
 
@@ -57,16 +59,19 @@ def turned_coefficients(molecule: Any, coefficients: Floats, axes: Floats) -> Fl
     """The same orbitals in the coordinates r' = ``axes`` r. PySCF cannot turn Cartesian shells."""
     from pyscf import gto
 
+    if np.array_equal(axes, np.eye(3)):
+        return coefficients
     points = np.random.default_rng(0).normal(size=(200, 3))
     turned, starts = np.empty_like(coefficients), molecule.ao_loc
-    for shell in range(molecule.nbas):
-        l = int(molecule.bas_angular(shell))
+    ls = np.array([molecule.bas_angular(shell) for shell in range(molecule.nbas)])
+    for l in np.unique(ls).tolist():
         alone = gto.M(atom="X 0 0 0", basis={"X": [[l, [0.5, 1.0]]]}, cart=molecule.cart, verbose=0)
         new, old = alone.eval_gto("GTOval", points), alone.eval_gto("GTOval", points @ axes)
         mixing = np.linalg.lstsq(new, old, rcond=None)[0]
-        for start in range(starts[shell], starts[shell + 1], alone.nao):  # each contraction
-            rows = slice(start, start + alone.nao)
-            turned[rows] = mixing @ coefficients[rows]
+        for shell in np.flatnonzero(ls == l):
+            for start in range(starts[shell], starts[shell + 1], alone.nao):  # each contraction
+                rows = slice(start, start + alone.nao)
+                turned[rows] = mixing @ coefficients[rows]
     return turned
 
 
@@ -101,11 +106,12 @@ def _occupations(solver: Any) -> Floats:
     return np.asarray(diagonal.round(10).clip(0, 2))  # lest rounding rank the core or the virtuals
 
 
-def _masses(molecule: Any) -> Floats:
-    """Of the commonest isotopes, as for a geometry in a model file. A ghost atom has none."""
+def centre_of_mass(molecule: Any) -> Floats:
+    """For the commonest isotopes, as for a geometry in a model file. A ghost atom has no mass."""
     from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
-    return np.asarray(np.take(COMMON_ISOTOPE_MASSES, molecule.atom_charges()))
+    masses = np.take(COMMON_ISOTOPE_MASSES, molecule.atom_charges())
+    return np.asarray(np.average(molecule.atom_coords(), axis=0, weights=masses))
 
 
 def _labels(molecule: Any, coefficients: Floats, point_group: str) -> list[str] | None:

@@ -9,17 +9,19 @@ from cdenprop_mpi.inner.adoption import adopt_orbitals
 from cdenprop_mpi.inner.basis import SphereBasis
 from cdenprop_mpi.inner.continuum import build_continuum
 from cdenprop_mpi.inner.exponents import FreeParticleTest
+from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.hamiltonian import Hamiltonian, Target, diagonalise
-from cdenprop_mpi.inner.orbitals import Orbitals, select_bound
+from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.repulsion import repulsion_integrals
 from cdenprop_mpi.inner.scf import compute_orbitals
+from cdenprop_mpi.inner.selection import choose_orbitals
 from cdenprop_mpi.inner.spaces import MAX_STATES, Spaces, spaces_of
 from cdenprop_mpi.inner.targets import target_sets
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.problem import Block, Problem, TargetSet
-from cdenprop_mpi.model.recipe import Geometry, Model, Scattering
+from cdenprop_mpi.model.recipe import Model, Scattering
 from cdenprop_mpi.model.symmetry import symmetry_name
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import Team
@@ -38,8 +40,9 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
     """Collective. Rank 0 gets the result, and the others None."""
     remarks = Remarks(model.source, listener)  # those of rank 0 are kept
     with threadpool_limits(team.threads):
-        orbitals, tests = team.from_root(lambda: _orbitals(model, remarks))
-        spaces = spaces_of(model, orbitals.bound)
+        chosen = team.from_root(lambda: choose_orbitals(model, available_orbitals(model, remarks), remarks))
+        spaces = spaces_of(model, chosen.bound, chosen.configuration)
+        orbitals, tests = team.from_root(lambda: _orbitals(model, chosen.bound, remarks))
         listener.advance(0.1, f"{len(orbitals.irreps)} orbitals")
         hamiltonian = Hamiltonian(
             orbitals, repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
@@ -63,21 +66,24 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         source=model.source,
         warnings=(*model.caveats, *remarks.caveats),
     )
-    if isinstance(model.orbitals, Geometry):
-        problem = problem.with_frame(model.orbitals.frame)
+    problem = problem.with_frame(model.orbitals.frame)
     max_energy = model.scattering.max_energy if model.scattering else None
     return Prepared(validated(orbitals.described_in(problem, max_energy)), tests, max_energy)
 
 
-def _orbitals(model: Model, remarks: Remarks) -> tuple[Orbitals, list[FreeParticleTest]]:
-    source, scattering = model.orbitals, model.scattering
-    if isinstance(source, GivenOrbitals):
-        available = adopt_orbitals(source, model.point_group, remarks)
-    else:
-        # With more, PySCF's threads and those of BLAS wait for each other, and the rounding varies.
-        with threadpool_limits(1):
-            available = compute_orbitals(model, source, remarks)
-    bound = select_bound(model, available)
+def available_orbitals(model: Model, remarks: Remarks) -> TargetOrbitals:
+    """All that the model may choose from."""
+    if isinstance(model.orbitals, GivenOrbitals):
+        return adopt_orbitals(model.orbitals, model.point_group, remarks)
+    # With more, PySCF's threads and those of BLAS wait for each other, and the rounding varies.
+    with threadpool_limits(1):
+        return compute_orbitals(model, model.orbitals, remarks)
+
+
+def _orbitals(
+    model: Model, bound: TargetOrbitals, remarks: Remarks
+) -> tuple[Orbitals, list[FreeParticleTest]]:
+    scattering = model.scattering
     if scattering is None:
         return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []
     return build_continuum(model, scattering, bound, remarks)

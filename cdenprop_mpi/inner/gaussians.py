@@ -27,6 +27,7 @@ class TargetOrbitals:
     energies: Floats
     axis_irreps: tuple[int, ...]
     occupations: Floats | None = None
+    labels: list[str] | None = None  # another program's names of their irreps
 
     def picked(self, columns: Ints) -> "TargetOrbitals":
         return TargetOrbitals(
@@ -36,6 +37,7 @@ class TargetOrbitals:
             self.energies[columns],
             self.axis_irreps,
             None if self.occupations is None else self.occupations[columns],
+            None if self.labels is None else [self.labels[k] for k in columns],
         )
 
 

@@ -12,7 +12,6 @@ from cdenprop_mpi.inner.gaussians import TargetOrbitals, nuclei_of, shells_of
 from cdenprop_mpi.inner.leaks import Leaks
 from cdenprop_mpi.model.basis import AtomicBasis, Boundary
 from cdenprop_mpi.model.problem import Operator, Problem
-from cdenprop_mpi.model.recipe import Model
 from cdenprop_mpi.physics.angular import partial_waves
 from cdenprop_mpi.physics.harmonics import multipole_name, reflection_parities
 from cdenprop_mpi.physics.orbital_values import boundary_amplitudes
@@ -25,16 +24,6 @@ def wave_irrep(l: int, m: int, axis_irreps: tuple[int, ...]) -> int:
         (irrep for irrep, parity in zip(axis_irreps, reflection_parities(l, m), strict=True) if parity < 0),
         0,
     )
-
-
-def select_bound(model: Model, available: TargetOrbitals) -> TargetOrbitals:
-    """Frozen, active, then virtual orbitals, each by irrep. Gram-Schmidt mends their rounding."""
-    spaces = model.space_of(available.irreps)
-    bound = available.picked(np.lexsort((available.irreps, spaces))[: np.count_nonzero(spaces < 3)])
-    overlap = bound.coefficients.T @ bound.molecule.intor("int1e_ovlp") @ bound.coefficients
-    factor = np.linalg.cholesky(overlap * (bound.irreps[:, None] == bound.irreps))
-    coefficients = with_fixed_signs(np.linalg.solve(factor, bound.coefficients.T).T.astype(np.float64))
-    return replace(bound, coefficients=coefficients)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from cdenprop_mpi.inner.casscf import casscf_orbitals, named_states
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.hartree_fock import HartreeFock
 from cdenprop_mpi.inner.molecule import build_molecule
-from cdenprop_mpi.inner.ties import DEGENERATE
+from cdenprop_mpi.inner.role_checks import check_roles
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Geometry, Model
 
@@ -30,9 +30,7 @@ def compute_orbitals(model: Model, geometry: Geometry, remarks: Remarks) -> Targ
     orbitals = TargetOrbitals(
         molecule, filling.coefficients, filling.irreps, energies, axes, filling.occupations
     )
-    spaces = model.space_of(filling.irreps)
-    if ((np.abs(energies[:, None] - energies) < DEGENERATE) & (spaces[:, None] != spaces)).any():
-        remarks.warn("orbitals: the counts part degenerate orbitals, which breaks the symmetry")
     if geometry.method == "casscf":
+        check_roles(model, orbitals, np.arange(len(energies)), remarks)  # CASSCF would hide a slip
         return casscf_orbitals(model, geometry, solver, orbitals, remarks)
     return orbitals

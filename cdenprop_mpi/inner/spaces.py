@@ -23,26 +23,27 @@ class Spaces:
     l2: Bytes
 
 
-def spaces_of(model: Model, bound: TargetOrbitals) -> Spaces:
+def spaces_of(model: Model, bound: TargetOrbitals, configuration: Bytes | None) -> Spaces:
+    """``configuration`` has the electrons in each active orbital, and is None for a complete space."""
     frozen, active = model.frozen.size, model.active.size
     virtual = len(bound.irreps) - frozen - active
-    kind = model.scattering.model if model.scattering else "se" if model.configuration else "cas"
+    is_polarised = model.scattering is not None and model.scattering.model == "sep"
     electrons = model.active_electrons
 
     def whole(in_active: Bytes, in_virtual: int) -> Bytes:
         return product_of(np.full((1, frozen), 2, np.uint8), in_active, occupations(virtual, in_virtual))
 
-    if kind == "cas":
-        _check_size(model, active, electrons + (model.scattering is not None))
+    if configuration is None:
+        check_size(model, active, electrons + (model.scattering is not None))
         target, attached = occupations(active, electrons), occupations(active, electrons + 1)
         return Spaces(whole(target, 0), whole(attached, 0), np.vstack([whole(attached, 0), whole(target, 1)]))
-    target, one = _one_configuration(model, bound), np.eye(active, dtype=np.uint8)
+    target, one = configuration[None], np.eye(active, dtype=np.uint8)
     attached, holes = (target + one)[target[0] < 2], (target - one)[target[0] > 0]
-    l2 = [whole(attached, 0), whole(target, 1), *([whole(holes, 2)] if kind == "sep" else [])]
+    l2 = [whole(attached, 0), whole(target, 1), *([whole(holes, 2)] if is_polarised else [])]
     return Spaces(whole(target, 0), l2[0], np.vstack(l2))
 
 
-def _check_size(model: Model, orbitals: int, electrons: int) -> None:
+def check_size(model: Model, orbitals: int, electrons: int) -> None:
     """Before anything is built, by Weyl's dimension for the lowest spin."""
     down = electrons // 2
     count = (
@@ -54,25 +55,3 @@ def _check_size(model: Model, orbitals: int, electrons: int) -> None:
     if (each := count // len(IRREP_NAMES[model.point_group])) > MAX_STATES:
         cause = f"{electrons} electrons in {orbitals} orbitals give about {each} CSFs an irrep"
         raise model.fault("orbitals.active", f"{cause}, and the limit is {MAX_STATES}; use fewer")
-
-
-def _one_configuration(model: Model, bound: TargetOrbitals) -> Bytes:
-    """The model's own, or that of lowest orbital energies with just the open shells that its spin needs."""
-    active = slice(model.frozen.size, model.frozen.size + model.active.size)
-    if model.configuration is not None:
-        rows, electrons = model.configuration, model.active_electrons
-        lengths = np.bincount(bound.irreps[active], minlength=len(IRREP_NAMES[model.point_group])).tolist()
-        if [len(row) for row in rows] != lengths or sum(map(sum, rows)) != electrons:
-            cure = f"give a list for each irrep, of lengths {lengths}, with {electrons} electrons in all"
-            raise model.fault("target.configuration", f"it does not fit the active orbitals; {cure}")
-        return np.array([[count for row in rows for count in row]], np.uint8)
-    multiplicity, irrep = max(model.states)
-    _check_size(model, model.active.size, model.active_electrons)
-    candidates = occupations(model.active.size, model.active_electrons)
-    is_open = candidates == 1
-    irreps = np.bitwise_xor.reduce(is_open * bound.irreps[active], axis=1)
-    candidates = candidates[(is_open.sum(axis=1) == multiplicity - 1) & (irreps == irrep)]
-    if not len(candidates):
-        cause = "no configuration with the fewest open shells has that symmetry"
-        raise model.fault("target.states", f"{cause}; give target.configuration, or other active orbitals")
-    return np.atleast_2d(candidates[np.argmin(candidates @ bound.energies[active])])

@@ -1,9 +1,12 @@
 """Orbitals that another program has computed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.model.basis import Frame
 
 if TYPE_CHECKING:
     from pyscf.gto import Mole
@@ -20,6 +23,7 @@ class GivenOrbitals:
         energies: [n] in hartree; None if the program gave none, or only zeros.
         occupations: [n] from 0 to 2, both spins added; None if the program gave none, or only zeros.
         labels: the program's own names of their irreps, if any.
+        frame: how the molecule was moved from where that program had it.
     """
 
     source: str
@@ -28,3 +32,4 @@ class GivenOrbitals:
     energies: Floats | None
     occupations: Floats | None
     labels: list[str] | None
+    frame: Frame = field(default_factory=lambda: Frame(rotation=np.eye(3), shift=np.zeros(3)))

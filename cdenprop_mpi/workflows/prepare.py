@@ -5,12 +5,17 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.model_file.reading import read_model
 from cdenprop_mpi.formats.safe_writing import check_destination
 from cdenprop_mpi.listener import Listener
+from cdenprop_mpi.model.caveats import Remarks
+from cdenprop_mpi.model.preview import Preview
 from cdenprop_mpi.parallel.team import Team
+from cdenprop_mpi.viewing.preview import orbital_lines, size_lines
 from cdenprop_mpi.workflows.problems import deliver_problem
 
 if TYPE_CHECKING:
@@ -28,8 +33,7 @@ def prepare(
     listener: Listener,
 ) -> "Prepared":
     """Collective. ``solver`` is a PySCF object in place of ``[molecule]``; only that of rank 0 counts."""
-    if not find_spec("pyscf"):
-        raise InputError("prepare needs PySCF: run 'pip install pyscf' in this environment")
+    _require_pyscf()
     from cdenprop_mpi.inner.build import Prepared, build_problem
 
     model = team.from_root(lambda: read_model(source, listener, solver))
@@ -44,3 +48,27 @@ def prepare(
         lambda: (built.free_particle, built.max_energy) if built else ([], None)
     )
     return Prepared(problem, tests, max_energy)
+
+
+def preview(
+    team: Team, source: PathLike | Mapping[str, object], *, solver: object = None, listener: Listener
+) -> Preview:
+    """Collective. Rank 0 finds the orbitals and the sizes, and reports them as it goes."""
+    _require_pyscf()
+    from cdenprop_mpi.inner.preview import preview_of
+
+    def work() -> Preview:
+        model = read_model(source, listener, solver)
+        listener.start(model.source)
+        remarks = Remarks(model.source, listener)
+        with threadpool_limits(team.threads):
+            found = preview_of(model, remarks, lambda orbitals: listener.report(orbital_lines(orbitals)))
+        listener.report(size_lines(found))
+        return found
+
+    return team.from_root(work)
+
+
+def _require_pyscf() -> None:
+    if not find_spec("pyscf"):
+        raise InputError("prepare needs PySCF: run 'pip install pyscf' in this environment")

@@ -9,7 +9,6 @@ from pyscf.gto.basis.parse_nwchem import convert_basis_to_nwchem
 from pyscf.tools import molden
 
 import cdenprop_mpi as cd
-from cdenprop_mpi.errors import InputError
 from tests.support.compare import assert_close
 from tests.support.launch import PROGRAM, assert_succeeded, mpirun
 from tests.support.models import WATER, Notes, changed, prepared, write_model
@@ -47,12 +46,6 @@ def assert_same_energies(problem, expected, tolerance=1e-6):
     assert problem.eigenstates.keys() == expected.eigenstates.keys()
     for path, states in expected.eigenstates.items():
         assert_close(problem.eigenstates[path].energies[:10], states.energies[:10], tolerance, path)
-
-
-def test_label_that_disagrees(solved, tmp_path):
-    (tmp_path / "water.molden").write_text(molden_text(tmp_path, solved).replace("Sym= B1", "Sym= A2", 1))
-    with pytest.raises(InputError, match=r"water\.molden.*labelled 'A2', but is B1"):
-        prepared(tmp_path, FROM_FILE)
 
 
 @pytest.mark.parametrize("order", [(0, 2, 1), (2, 0, 1)], ids=["along-y", "along-x"])

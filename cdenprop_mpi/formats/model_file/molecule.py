@@ -5,11 +5,10 @@ from pathlib import Path
 
 from cdenprop_mpi.formats.model_file.counts import read_occupations, read_state_counts
 from cdenprop_mpi.formats.model_file.table import Table
-from cdenprop_mpi.formats.pyscf_objects import is_solver, orbitals_of_solver
+from cdenprop_mpi.formats.pyscf_objects import is_solver
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.recipe import Geometry
-from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 _MOLECULE_KEYS = (
     "point_group",
@@ -33,40 +32,17 @@ def read_molecule(
         solver = root.values["molecule"]
         root = replace(root, values={**root.values, "molecule": {}})
 
-    orbitals: GivenOrbitals | Geometry
+    from cdenprop_mpi.formats.model_file import given  # it loads PySCF
+
     if solver is not None:
-        orbitals, group = _solver_orbitals(root, solver)
-    else:
-        molecule = root.table("molecule", _MOLECULE_KEYS)
-        if ("molden" in molecule) == ("geometry" in molecule):
-            raise molecule.fault("", "give either 'molden', or 'geometry' and 'basis'")
-        if "molden" in molecule:
-            group = molecule.choice("point_group", list(IRREP_NAMES))
-            _only_point_group_beside(molecule, "molden")
-            files.append(molecule.folder / Path(molecule.get("molden", str)).expanduser())
-            from cdenprop_mpi.formats.molden.reading import read_molden  # it loads PySCF
-
-            orbitals = read_molden(files[-1], remarks)
-        else:
-            orbitals, group = _geometry(molecule, files, remarks)
-
-    return orbitals, group
-
-
-def _only_point_group_beside(molecule: Table, source: str) -> None:
-    for key in molecule.values:
-        if key not in (source, "point_group"):
-            raise molecule.fault(key, f"it has no meaning beside '{source}'; remove it")
-
-
-def _solver_orbitals(root: Table, solver: object) -> tuple[GivenOrbitals, str]:
-    """Its orbitals, and their point group. The solver replaces all other keys of ``[molecule]``."""
-    group = None
-    if "molecule" in root:
-        molecule = root.table("molecule", _MOLECULE_KEYS)
-        if "point_group" in molecule:
-            group = molecule.choice("point_group", list(IRREP_NAMES))
-    return orbitals_of_solver(solver, group)
+        table = root.table("molecule", _MOLECULE_KEYS) if "molecule" in root else None
+        return given.read_solver_orbitals(root, table, solver, remarks)
+    molecule = root.table("molecule", _MOLECULE_KEYS)
+    if ("molden" in molecule) == ("geometry" in molecule):
+        raise molecule.fault("", "give either 'molden', or 'geometry' and 'basis'")
+    if "molden" in molecule:
+        return given.read_molden_orbitals(root, molecule, files, remarks)
+    return _geometry(molecule, files, remarks)
 
 
 def _geometry(molecule: Table, files: list[Path], remarks: Remarks) -> tuple[Geometry, str]:

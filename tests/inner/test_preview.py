@@ -1,0 +1,58 @@
+"""``prepare --dry-run`` foretells what ``prepare`` builds."""
+
+import pytest
+
+import cdenprop_mpi as cd
+from tests.support.given_orbitals import hartree_fock, model_of, write_orbitals
+from tests.support.launch import PROGRAM, assert_succeeded, mpirun
+from tests.support.models import changed, prepared, write_model
+
+CONTINUUM = {"radius": 10, "max_l": 1, "max_energy": 0.3}
+
+
+@pytest.mark.parametrize("kind", ["cas", "se", "sep"])
+def test_sizes_are_those_that_are_built(kind, tmp_path):
+    write_orbitals(tmp_path, hartree_fock(basis="sto-3g"))
+    states = {"doublet": {"A1": 2, "B1": 1} if kind == "cas" else {"B1": 1}}
+    model = model_of("C2v", {"frozen": 2, "active": 4 if kind == "cas" else 3, "virtual": "all"}, 9, states)
+    model = changed(model, continuum=CONTINUUM, scattering={"model": kind, "multiplicities": [1, 3]})
+    problem, preview = prepared(tmp_path, model), cd.preview(tmp_path / "model.toml")
+    assert preview.targets == {
+        name: cd.TargetSize(states=len(each.energies), csfs=len(each.csfs))
+        for name, each in problem.targets.items()
+    }
+    assert preview.blocks == {
+        name: cd.BlockSize(continuum=len(each.continuum), l2=len(each.csfs))
+        for name, each in problem.blocks.items()
+    }
+
+
+def test_a_space_too_large_to_list():
+    solver = hartree_fock(basis="cc-pvdz")
+    model = {"orbitals": {"active": 24}, "target": {"electrons": 10, "states": {"singlet": [1]}}}
+    with pytest.warns(cd.ModelWarning, match="above the limit"):
+        preview = cd.preview(model | {"molecule": {"point_group": "C1"}}, molecule=solver)
+    assert preview.targets["singlet.A"].csfs == 53130 * 177100 // 25  # Weyl: C(25, 5) C(25, 6) / 25
+    assert [orbital.energy for orbital in preview.orbitals] == solver.mo_energy.tolist()
+
+
+def test_the_command(tmp_path):
+    write_orbitals(tmp_path, hartree_fock(basis="sto-3g"), slice(None, None, -1))
+    done = mpirun(
+        2,
+        [*PROGRAM, "prepare", "--dry-run", write_model(tmp_path, model_of("C2v", {"frozen": [3, 0, 2, 0]}))],
+    )
+    assert_succeeded(done)
+    rows = [line.split() for line in done.stdout.splitlines()]
+    assert (
+        rows.count(["3", "B1", f"{hartree_fock(basis='sto-3g').mo_energy[4]:.5f}", "2.00000", "unused"]) == 1
+    )
+    assert ["singlet.A1", "1", "1"] in rows and "orbital 3 (B1) is occupied" in done.stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"model.toml", "orbitals.molden"}
+
+
+def test_the_orbitals_are_shown_before_a_refusal(tmp_path, capsys):
+    write_orbitals(tmp_path, hartree_fock(basis="sto-3g"))
+    with pytest.raises(cd.InputError, match="asks for 1 of irrep A2"):
+        cd.preview(write_model(tmp_path, model_of("C2v", {"frozen": [2, 1, 1, 1]})), verbose=True)
+    assert capsys.readouterr().out.count("unused") == 7
