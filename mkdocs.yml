@@ -60,6 +60,7 @@ nav:
       - reference/model-file.md
       - reference/geometry-and-basis.md
       - reference/molden.md
+      - reference/orbitals.md
       - reference/api.md
       - reference/formats.md
       - reliability.md
