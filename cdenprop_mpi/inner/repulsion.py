@@ -1,8 +1,10 @@
 """The two-electron integrals that have two continuum indices at most. The ranks divide the atomic shells."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from pyscf.gto import moleintor
 
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.inner.orbitals import Orbitals
@@ -29,17 +31,22 @@ def repulsion_integrals(team: Team, orbitals: Orbitals, occupied: int) -> Repuls
         np.zeros((size * has_continuum, size * has_continuum, occupied, occupied)) for _ in range(2)
     )
 
+    # Mole.intor would make libcint's tables anew for each block, which takes long if there is an h shell.
+    name = "int2e_cart" if molecule.cart else "int2e_sph"
+    tables = (molecule._atm, molecule._bas, molecule._env)
+    integrals = partial(moleintor.getints, name, *tables, cintopt=moleintor.make_cintopt(*tables, name))
+
     starts = molecule.ao_loc
     for shell in range(team.rank, molecule.nbas, team.size):
         rows, own, later = slice(starts[shell], starts[shell + 1]), (shell, shell + 1), (shell, everything[1])
         if bound.size:
-            block = molecule.intor("int2e", shls_slice=own + target * 3)
+            block = integrals(shls_slice=own + target * 3)
             three_bound[rows] = np.einsum("uvkl,vq,kr,lt->uqrt", block, bound, bound, bound, optimize=True)
         if has_continuum and occupied:
             # Only the functions from this shell on: the others follow by symmetry.
-            block = molecule.intor("int2e", shls_slice=own + later + target * 2)
+            block = integrals(shls_slice=own + later + target * 2)
             coulomb[rows, rows.start :] = np.einsum("uvkl,ki,lj->uvij", block, inner, inner, optimize=True)
-            block = molecule.intor("int2e", shls_slice=own + target + later + target)
+            block = integrals(shls_slice=own + target + later + target)
             exchange[rows, rows.start :] = np.einsum("ukvl,ki,lj->uvij", block, inner, inner, optimize=True)
             for array in (coulomb, exchange):
                 array[rows.stop :, rows] = array[rows, rows.stop :].transpose(1, 0, 3, 2)
