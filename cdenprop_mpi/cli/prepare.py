@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from cdenprop_mpi.cli import options
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.text_table import table
 
 if TYPE_CHECKING:
@@ -45,9 +46,10 @@ def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
             listener=console,
         )
         console.say(f"wrote {arguments.output}")
-        if prepared.free_particle and arguments.progress != "none":
+        if prepared.waves and arguments.progress != "none":
             rows = [
-                (test.l, test.functions, test.levels, f"{test.error:.1e}") for test in prepared.free_particle
+                (wave.l, wave.functions, f"{wave.error:.3f}", f"{wave.reach * EV_PER_HARTREE:.1f}")
+                for wave in prepared.waves
             ]
-            title = f"Free particle in the sphere, up to {prepared.max_energy:.3g} hartree"
-            console.report(["", title, table(("l", "functions", "levels", "largest error/hartree"), rows, 0)])
+            title = "The continuum in the target's static field"
+            console.report(["", title, table(("l", "functions", "error of phase", "good up to/eV"), rows, 0)])

@@ -4,7 +4,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, as_slice
 from cdenprop_mpi.engine.execute import execute
-from cdenprop_mpi.engine.plan import MomentJob, plan_jobs
+from cdenprop_mpi.engine.plan import DysonJob, MomentJob, plan_jobs
 from cdenprop_mpi.model.outputs import MomentMatrix, Output, Sink
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
@@ -36,3 +36,19 @@ def moments_in_memory(team: Team, problem: Problem, selection: Selection) -> lis
             team.add(values.view(np.float64))  # each rank has filled its own tiles
             matrices.append(MomentMatrix(operator, job.bra.name, job.ket.name, values))
     return matrices
+
+
+def dyson_in_memory(team: Team, problem: Problem, state: str) -> dict[str, AnyArray]:
+    """Collective. The Dyson orbitals of one state, by target set, as [target state, orbital]."""
+    selection = Selection(operators=(), bra=(), ket=(), targets=(), dyson=[state])
+    jobs = [job for job in plan_jobs(problem, selection) if isinstance(job, DysonJob)]
+    sink = _MemorySink()
+    for _ in execute(team, problem, jobs, sink):
+        pass
+    orbitals = {}
+    for job in jobs:
+        for target, output in zip(job.targets, job.orbital_outputs, strict=True):
+            values = sink.arrays.get(output.path, np.zeros(output.shape, output.kind))
+            team.add(values.view(np.float64))
+            orbitals[target.name] = values[0]
+    return orbitals

@@ -40,6 +40,35 @@ class SphereBasis:
         return matrix
 
     @cached_property
+    def kinetic(self) -> Floats:
+        """With the Bloch term."""
+        matrix = self._everywhere("int1e_kin")
+        if self.tails:
+            matrix[self.outer, self.outer] -= self.tails.kinetic()
+        return matrix
+
+    def central_potential(self, exponents: Floats, strengths: Floats) -> Floats:
+        """Of V(r) = sum of ``strengths`` exp(-``exponents`` r^2)."""
+        shell = GaussianShell(l=0, centre=np.zeros(3), exponents=exponents, coefficients=strengths)
+        centre, column = at_origin([shell], self.target.cart)
+        count = self.combined.nbas
+        with_target = gto.conc_mol(self.combined, centre).intor(
+            "int3c1e", shls_slice=(0, self.target.nbas, 0, count, count, count + 1)
+        )
+        rows = (with_target @ column)[..., 0] @ self.to_pyscf
+        if self.tails is None:
+            return np.asarray(rows)
+        among_continuum = self.tails.central_potential_inside(exponents, strengths)
+        return np.block([[rows], [rows[:, self.outer].T, among_continuum]])
+
+    def on_sphere(self) -> Floats:
+        """r times each function on the sphere, as [lm, function]."""
+        assert self.tails
+        values = np.zeros(((self.tails.max_l + 1) ** 2, self.to_pyscf.shape[1]))
+        values[self.tails.waves, self.target.nao + np.arange(len(self.tails.waves))] = self.tails.on_sphere()
+        return values
+
+    @cached_property
     def hamiltonian(self) -> Floats:
         """Kinetic energy, the Bloch term and the attraction of the nuclei."""
         matrix = self._everywhere("int1e_kin") + self._everywhere("int1e_nuc")

@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 from cdenprop_mpi.inner.adoption import adopt_orbitals
 from cdenprop_mpi.inner.basis import SphereBasis
 from cdenprop_mpi.inner.continuum import build_continuum
-from cdenprop_mpi.inner.exponents import FreeParticleTest
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.hamiltonian import Hamiltonian, Target, diagonalise
 from cdenprop_mpi.inner.orbitals import Orbitals
+from cdenprop_mpi.inner.phases import WaveTest
 from cdenprop_mpi.inner.repulsion import repulsion_integrals
 from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.selection import choose_orbitals
@@ -29,11 +29,10 @@ from cdenprop_mpi.parallel.team import Team
 
 @dataclass(frozen=True)
 class Prepared:
-    """``free_particle`` tests the continuum of each l, up to ``max_energy`` hartree."""
+    """``waves`` has the test of each l of the continuum in the target's static field."""
 
     problem: Problem
-    free_particle: list[FreeParticleTest]
-    max_energy: float | None
+    waves: list[WaveTest]
 
 
 def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | None:
@@ -67,8 +66,8 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         warnings=(*model.caveats, *remarks.caveats),
     )
     problem = problem.with_frame(model.orbitals.frame)
-    max_energy = model.scattering.max_energy if model.scattering else None
-    return Prepared(validated(orbitals.described_in(problem, max_energy)), tests, max_energy)
+    reach = min((test.reach for test in tests), default=None)
+    return Prepared(validated(orbitals.described_in(problem, reach)), tests)
 
 
 def available_orbitals(model: Model, remarks: Remarks) -> TargetOrbitals:
@@ -80,9 +79,7 @@ def available_orbitals(model: Model, remarks: Remarks) -> TargetOrbitals:
         return compute_orbitals(model, model.orbitals, remarks)
 
 
-def _orbitals(
-    model: Model, bound: TargetOrbitals, remarks: Remarks
-) -> tuple[Orbitals, list[FreeParticleTest]]:
+def _orbitals(model: Model, bound: TargetOrbitals, remarks: Remarks) -> tuple[Orbitals, list[WaveTest]]:
     scattering = model.scattering
     if scattering is None:
         return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []

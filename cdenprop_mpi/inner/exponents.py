@@ -1,23 +1,15 @@
-"""Continuum exponents for a sphere, judged by the levels of a free particle in it."""
+"""Continuum exponents for a sphere, chosen for a free particle in it or for the target's field."""
 
+from itertools import product
 from math import pi, sqrt
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import spherical_jn
 
 from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.inner.phases import PhaseTest
 from cdenprop_mpi.inner.tails import free_particle_matrices
-
-
-class FreeParticleTest(NamedTuple):
-    """For one l: its functions, the exact levels up to the highest energy, and their largest error."""
-
-    l: int
-    functions: int
-    levels: int
-    error: float
 
 
 def exact_levels(l: int, radius: float, max_energy: float) -> Floats:
@@ -42,15 +34,6 @@ def _errors(l: int, exponents: Floats, radius: float, threshold: float, exact: F
     return np.abs(padded - exact)
 
 
-def free_particle_test(
-    l: int, exponents: Floats, radius: float, max_energy: float, threshold: float
-) -> FreeParticleTest:
-    exact = exact_levels(l, radius, max_energy)[:-1]
-    return FreeParticleTest(
-        l, len(exponents), len(exact), float(_errors(l, exponents, radius, threshold, exact).max(initial=0))
-    )
-
-
 def generate_exponents(l: int, radius: float, max_energy: float, threshold: float) -> Floats:
     """The geometric series that gives the free-particle levels best, with five terms to spare."""
     exact = exact_levels(l, radius, max_energy)
@@ -67,3 +50,22 @@ def generate_exponents(l: int, radius: float, max_energy: float, threshold: floa
         return float(np.minimum(_errors(l, exponents, radius, 2 * threshold, exact), 10) @ weights)
 
     return min(series, key=misfit)
+
+
+def exponents_for_field(l: int, test: PhaseTest, count: int, threshold: float) -> Floats:
+    """The series of ``count`` terms that scatters best in the field of ``test``.
+
+    Its ratio grows from term to term: tight functions for the nucleus need not lie as close as wide ones.
+    """
+
+    def series(lowest: float, ratio: float, growth: float) -> Floats:
+        steps = np.arange(count)[::-1]
+        return np.asarray(lowest / test.radius**2 * ratio**steps * growth ** ((steps / steps[0]) ** 4))
+
+    def misfit(exponents: Floats) -> float:
+        # The running maximum prefers a range without gaps.
+        errors = np.maximum.accumulate(test.errors_alone(l, exponents, 2 * threshold))
+        return float(errors.clip(max=0.3) @ np.sqrt(test.energies))
+
+    choices = product(np.geomspace(0.5, 6, 6), np.linspace(1.15, 1.5, 8), (1, 3, 10, 40))
+    return min((series(*choice) for choice in choices), key=misfit)

@@ -87,13 +87,14 @@ def _fit(functions: Floats, wanted: Floats) -> Floats:
 
 
 def at_origin(shells: Sequence[GaussianShell], cartesian: bool) -> tuple[gto.Mole, Floats]:
-    """A chargeless centre with one-primitive shells, and their functions as columns over PySCF's."""
+    """A chargeless centre with these shells, and their functions as columns over PySCF's."""
     centre = gto.M(atom="X 0 0 0", basis={"X": [[0, [1.0, 1.0]]]}, cart=cartesian, verbose=0)
     # PySCF would sort and normalise a basis given by name, so its tables are filled directly.
     tables, environment, columns = [], list(centre._env), []
     for shell in shells:
-        tables.append([0, shell.l, 1, 1, 0, len(environment), len(environment) + 1, 0])
-        environment += [shell.exponents[0], shell.coefficients[0]]
+        count = len(shell.exponents)
+        tables.append([0, shell.l, count, 1, 0, len(environment), len(environment) + count, 0])
+        environment += [*shell.exponents, *shell.coefficients]
         points = sphere_quadrature(2 * shell.l)[0]
         columns.append(_fit(angular_parts(shell.l, cartesian, points), _harmonics([shell.l], points)))
     centre._bas, centre._env = np.array(tables, np.int32).reshape(-1, 8), np.array(environment)

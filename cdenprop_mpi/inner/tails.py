@@ -82,10 +82,25 @@ class Tails:
     def overlap(self) -> Floats:
         return np.where(self._same_wave, self._radial(2), 0.0)
 
+    def on_sphere(self) -> Floats:
+        """u = r f of each function."""
+        decay = np.exp(-self._exponents * self.radius**2)
+        return np.asarray(self._norms * self.radius ** (self.l + 1.0) * decay)
+
+    def central_potential_inside(self, exponents: Floats, strengths: Floats) -> Floats:
+        """Not the tail, but the part inside, of V(r) = sum of ``strengths`` exp(-``exponents`` r^2)."""
+        rows, columns = np.nonzero(self._same_wave)
+        sums = (self._exponents[rows] + self._exponents[columns])[:, None] + exponents
+        power = self.l[rows, None] + 1.5
+        integrals = gamma(power) * gammainc(power, sums * self.radius**2) / (2 * sums**power)
+        matrix = np.zeros(self._same_wave.shape)
+        matrix[rows, columns] = self._norms[rows] * self._norms[columns] * (integrals @ strengths)
+        return matrix
+
     def kinetic(self) -> Floats:
         """Its removal leaves the kinetic energy plus the Bloch term, which acts on r f."""
         l, exponents = self.l, self._exponents
-        u = self._norms * self.radius ** (l + 1.0) * np.exp(-exponents * self.radius**2)  # r f, on the sphere
+        u = self.on_sphere()
         sums = exponents[:, None] + exponents
         gradients = (
             l * (2 * l + 1) * self._radial(0)

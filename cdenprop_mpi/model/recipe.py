@@ -27,6 +27,9 @@ from cdenprop_mpi.model.symmetry import IRREP_NAMES
 Atom = tuple[str, tuple[float, ...]]
 StateCounts = dict[tuple[int, int], int]  # by (multiplicity, irrep)
 
+# Energy times radius^2 beyond which Gaussians are too nearly dependent to follow a wave in double precision.
+GAUSSIAN_REACH = 100
+
 
 @dataclass(frozen=True)
 class Shell:
@@ -75,6 +78,7 @@ class Scattering:
     exponents: list[list[float]] | None
     max_l: int
     max_energy: float
+    max_energy_is_given: bool
     model: str
     multiplicities: list[int]
     irreps: list[int]

@@ -90,7 +90,8 @@ class OuterRegion:
         limit, highest = self.boundary.max_energy, electron_energies.max()
         if limit is not None and highest > limit:
             span = f"up to {limit * EV_PER_HARTREE:.1f} eV, not {highest * EV_PER_HARTREE:.1f} eV"
-            self.remarks.warn(f"its continuum was made for electron energies {span}", "continuum")
+            cure = "trust only lower ones, or prepare it in a smaller sphere with a higher max_energy"
+            self.remarks.warn(f"its continuum was made for electron energies {span}; {cure}", "continuum")
         return self.lowest_threshold + electron_energies
 
     def problem_with_warnings(self) -> Problem:

@@ -24,6 +24,7 @@ from cdenprop_mpi.parallel.shared import concatenate
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.workflows.outer_region import OuterRegion, checked_energies, outer_region
+from cdenprop_mpi.workflows.partial_waves import check_partial_waves
 from cdenprop_mpi.workflows.problems import ProblemSource
 from cdenprop_mpi.workflows.run import provenance
 
@@ -100,6 +101,7 @@ def _solve(
         as_length = [length_form(dipoles[axis], photon_energies) for axis in VELOCITY_DIPOLES]
         along_axes = [blocks[final_blocks[axis]] for axis in VELOCITY_DIPOLES]
         velocity = averaged(along_axes, as_length, photon_energies, state_counts)
+    check_partial_waves(region, label, electron_energies, photon_energies)
     if not length.total.any():
         region.listener.note(f"no channel that {label} can reach is open at these energies")
     return Photoionization(

@@ -44,10 +44,7 @@ def prepare(
     problem = deliver_problem(
         team, built.problem if built else None, output, overwrite=overwrite, compress=compress
     )
-    tests, max_energy = team.from_root(
-        lambda: (built.free_particle, built.max_energy) if built else ([], None)
-    )
-    return Prepared(problem, tests, max_energy)
+    return Prepared(problem, team.from_root(lambda: built.waves if built else []))
 
 
 def preview(

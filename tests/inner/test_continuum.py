@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from scipy.integrate import lebedev_rule
+from scipy.linalg import eigh
 
-from cdenprop_mpi.inner.exponents import exact_levels, free_particle_test, generate_exponents
+from cdenprop_mpi.inner.exponents import exact_levels, generate_exponents
+from cdenprop_mpi.inner.tails import free_particle_matrices
 from tests.support.atomic_functions import basis_gaussians, solid_harmonic
 from tests.support.compare import assert_close
-from tests.support.models import WATER, Notes, changed, prepared
+from tests.support.models import Notes, prepared
 
 RADIUS = 9
 HYDROGEN = {
@@ -64,22 +66,11 @@ def test_exact_levels_of_s_waves():
 @pytest.mark.parametrize(("l", "radius"), [(0, 10), (1, 15), (4, 10)])
 def test_generated_exponents_give_the_free_particle_levels(l, radius):
     energy = 100 / radius**2
-    test = free_particle_test(l, generate_exponents(l, radius, energy, 1e-7), radius, energy, 1e-7)
-    assert test.levels >= 3
-    assert test.error < 2e-3 * energy
-
-
-@pytest.mark.parametrize(
-    ("continuum", "warning"),
-    [
-        ({}, None),
-        ({"radius": 7}, "leaks out of the sphere"),
-        ({"max_energy": 3}, "misses a free-particle level"),
-    ],
-)
-def test_warnings(continuum, warning, tmp_path):
-    prepared(tmp_path, changed(WATER, continuum=continuum), notes := Notes())
-    assert [warning in note for note in notes] == [True] * bool(warning)
+    overlap, kinetic = free_particle_matrices(l, generate_exponents(l, radius, energy, 1e-7), radius)
+    squares, vectors = eigh(overlap, subset_by_value=(1e-7, np.inf))
+    kept, exact = vectors / np.sqrt(squares), exact_levels(l, radius, energy)[:-1]
+    assert len(exact) >= 3
+    assert np.abs(np.linalg.eigvalsh(kept.T @ kinetic @ kept)[: len(exact)] - exact).max() < 2e-3 * energy
 
 
 def test_small_leak_gives_no_spurious_state(tmp_path):
@@ -94,5 +85,4 @@ def test_small_leak_gives_no_spurious_state(tmp_path):
     }
     problem = prepared(tmp_path, model, notes := Notes())
     assert -2.9037 < problem.blocks["singlet.Ag"].energies[0] < -2.89
-    [note] = notes
-    assert "has cost" in note
+    assert not notes

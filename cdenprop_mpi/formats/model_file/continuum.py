@@ -2,12 +2,9 @@
 
 from cdenprop_mpi.formats.model_file.counts import read_irreps
 from cdenprop_mpi.formats.model_file.table import Table
-from cdenprop_mpi.model.recipe import Scattering, StateCounts
+from cdenprop_mpi.model.recipe import GAUSSIAN_REACH, Scattering, StateCounts
 
 MAX_L = 6  # the potential's tails need multipoles up to 2 l, and PySCF's integrals stop at 12
-
-# Energy times radius^2 beyond which Gaussians are too nearly dependent to follow a wave in double precision.
-_GAUSSIAN_REACH = 100
 
 
 def read_scattering(root: Table, group: str, states: StateCounts) -> Scattering:
@@ -35,7 +32,8 @@ def read_scattering(root: Table, group: str, states: StateCounts) -> Scattering:
         deletion_threshold=continuum.real("deletion_threshold", 1e-14, 1e-2, 1e-7),
         exponents=exponents and exponents[: max_l + 1],
         max_l=max_l,
-        max_energy=continuum.real("max_energy", 1e-3, 100, _GAUSSIAN_REACH / radius**2),
+        max_energy=continuum.real("max_energy", 1e-3, 100, GAUSSIAN_REACH / radius**2),
+        max_energy_is_given="max_energy" in continuum,
         model=table.choice("model", ("se", "sep", "cas")),
         multiplicities=sorted(set(multiplicities)),
         irreps=sorted(set(irreps)),
