@@ -49,6 +49,13 @@ def _tolerance(model: Model, bound: TargetOrbitals) -> float:
     return 0.2 if bound.molecule.natm == 1 else 0.4
 
 
+def _remainders(overlaps: Floats) -> tuple[Floats, Floats]:
+    """Norms and columns of the orthogonal combinations of orbitals that have a part beyond max_l."""
+    within = np.einsum("wnp,wnq->pq", overlaps, overlaps)
+    squares, vectors = np.linalg.eigh(np.eye(len(within)) - within)
+    return np.sqrt(squares[squares > _LEAST_REMAINDER]), vectors[:, squares > _LEAST_REMAINDER]
+
+
 class PhaseTest:
     """For each l of ``scattering``, at ``energies`` up to its ``max_energy``."""
 
@@ -66,37 +73,34 @@ class PhaseTest:
         self._unhindered = [
             self._reflections(poles.r_matrices(self.energies)) for poles, _ in self._solutions
         ]
-        # The part of an orbital beyond max_l can make a resonance, on either side, that says nothing of the
-        # continuum. So a second comparison goes without any such level, and the better of the two counts.
+        overlaps = np.concatenate(  # of the exact states and the bound orbitals, [lm, level, orbital]
+            [
+                bras @ self._radial.partial_waves(l, bound.molecule, bound.coefficients)
+                for l, (_, bras) in enumerate(self._solutions)
+            ]
+        )
+        # What orbitals have beyond max_l makes resonances that say nothing of the continuum. A barrier for
+        # those waves, on both sides, lifts them out of the range.
+        norms, vectors = _remainders(overlaps)
+        self._barrier = (2 * max_energy + 2) * (vectors * norms**2) @ vectors.T
+        plain = self._hamiltonian(SphereBasis(bound.molecule, [], 0))
+        hamiltonian = bound.coefficients.T @ plain @ bound.coefficients + self._barrier
+        # Empty orbitals make resonances too. So a second comparison goes without them, and the better counts.
         self._excluded = [field.occupied, np.arange(len(bound.irreps))]
-        self._exact = [self._reflections(each) for each in self._exact_r_matrices(bound)]
+        self._exact = [
+            self._reflections(self._without(overlaps[..., some], hamiltonian[np.ix_(some, some)]))
+            for some in self._excluded
+        ]
 
     def _reflections(self, r_matrices: Floats) -> Complexes:
         """exp(2i phase) = (1 + ikR) / (1 - ikR), as [energy, wave, wave]."""
         scaled, one = 1j * self._wave_numbers[:, None, None] * r_matrices, np.eye(r_matrices.shape[1])
         return np.asarray(np.linalg.solve(one - scaled, one + scaled))
 
-    def _exact_r_matrices(self, bound: TargetOrbitals) -> list[Floats]:
-        """For each set of excluded orbitals."""
-        orbitals = bound.coefficients
-        overlaps = np.concatenate(
-            [
-                bras @ self._radial.partial_waves(l, bound.molecule, orbitals)
-                for l, (_, bras) in enumerate(self._solutions)
-            ]
-        )
-        hamiltonian = orbitals.T @ self._hamiltonian(SphereBasis(bound.molecule, [], 0)) @ orbitals
-        occupied = self._field.occupied
-        return [
-            self._without(overlaps[..., occupied], hamiltonian[np.ix_(occupied, occupied)], -np.inf),
-            self._without(overlaps, hamiltonian, 2 * self.energies[-1] + 1),
-        ]
-
-    def _without(self, overlaps: Floats, hamiltonian: Floats, floor: float) -> Floats:
+    def _without(self, overlaps: Floats, hamiltonian: Floats) -> Floats:
         """The R-matrices without orbitals p, which turns the Green's function G into G - G p (p G p)^-1 p G.
 
         ``overlaps`` [lm, level, p] are with the exact states, and ``hamiltonian`` is among the orbitals.
-        The levels of what they have beyond max_l are raised to ``floor``.
         """
         levels = np.array([poles.levels for poles, _ in self._solutions])[self._ls]
         amplitudes = np.vstack([poles.amplitudes for poles, _ in self._solutions])[self._ls]
@@ -108,12 +112,9 @@ class PhaseTest:
 
         # What the orbitals have beyond max_l is a space of its own, since the field is central.
         hamiltonian = hamiltonian - flat.T * levels.ravel() @ flat
-        squares, vectors = np.linalg.eigh(np.eye(len(hamiltonian)) - flat.T @ flat)
-        norms, vectors = np.sqrt(squares[squares > _LEAST_REMAINDER]), vectors[:, squares > _LEAST_REMAINDER]
+        norms, vectors = _remainders(overlaps)
         remainders, states = np.linalg.eigh((vectors / norms).T @ hamiltonian @ (vectors / norms))
-        among_orbitals += 2 * Poles(remainders.clip(floor), vectors * norms @ states).r_matrices(
-            self.energies
-        )
+        among_orbitals += 2 * Poles(remainders, vectors * norms @ states).r_matrices(self.energies)
 
         excluded = sphere_to_orbital @ np.linalg.solve(among_orbitals, sphere_to_orbital.swapaxes(1, 2))
         return np.asarray((sphere_to_sphere - excluded) / 2)
@@ -138,6 +139,9 @@ class PhaseTest:
     def errors(self, orbitals: Orbitals) -> Floats:
         """The sine of the error in phase, as [l, energy], for the worst m."""
         hamiltonian = orbitals.transform(self._hamiltonian(orbitals.basis))
+        bound = orbitals.bound.coefficients
+        bound_parts = np.linalg.pinv(bound) @ orbitals.coefficients[: len(bound)]
+        hamiltonian += bound_parts.T @ self._barrier @ bound_parts
         on_sphere = orbitals.basis.on_sphere() @ orbitals.coefficients
         comparisons = []
         for excluded, exact in zip(self._excluded, self._exact, strict=True):

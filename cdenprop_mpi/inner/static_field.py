@@ -31,7 +31,7 @@ class StaticField:
 def static_field(model: Model, bound: TargetOrbitals, radius: float) -> StaticField:
     """The least-squares fit to the potential of the nuclei and of the target's most tightly held orbitals."""
     molecule = bound.molecule
-    exponents = 2.0 ** np.arange(np.log2(0.003 / radius**2), 14)
+    exponents: Floats = np.exp2(np.arange(np.log2(0.003 / radius**2), 14, dtype=np.float64))
     norms = (2 * exponents / pi) ** 0.75
     shells = [
         GaussianShell(l=0, centre=np.zeros(3), exponents=np.array([exponent]), coefficients=np.array([norm]))
