@@ -7,11 +7,12 @@ import numpy as np
 from cdenprop_mpi.arrays import Ints
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.inner.gaussians import TargetOrbitals, atom_without_core
-from cdenprop_mpi.inner.orientation import MIXED, classify, orientations
+from cdenprop_mpi.inner.orientation import MIXED, classify
 from cdenprop_mpi.inner.ranking import true_energies, true_occupations
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
+from cdenprop_mpi.physics.point_groups import orientations
 
 
 def adopt_orbitals(given: GivenOrbitals, point_group: str, remarks: Remarks) -> TargetOrbitals:

@@ -9,13 +9,13 @@ from pyscf import fci, gto, mcscf, scf, symm
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.mean_field import MeanField
-from cdenprop_mpi.inner.orientation import classify, orientations
+from cdenprop_mpi.inner.orientation import classify
 from cdenprop_mpi.inner.roots import SPIN_PENALTY, ActiveSpace
 from cdenprop_mpi.inner.ties import nudged
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Geometry, Model, StateCounts
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
-from cdenprop_mpi.physics.point_groups import STANDARD_AXES
+from cdenprop_mpi.physics.point_groups import STANDARD_AXES, orientations
 
 # In hartree.
 SAME_MINIMUM = 1e-7

@@ -1,11 +1,10 @@
-"""How a point group lies along the axes, and the irreps of orbitals from their own values."""
+"""The irreps of orbitals, from their own values."""
 
 import numpy as np
 from pyscf import gto
 
 from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.physics.point_groups import generators
-from cdenprop_mpi.physics.point_groups import orientations as orientations
 
 MIXED = -1  # in place of the irrep of an orbital that has none
 
