@@ -105,10 +105,12 @@ def _by_estimated_energies(
     model: Model, orbitals: TargetOrbitals, ranking: Ints, undecided: Ints, remarks: Remarks
 ) -> Ints:
     """The Fock matrix sorts full orbitals. Empty ones may be natural, and it can only confirm those."""
-    estimates = fock_matrix(orbitals).diagonal().round(6)
+    estimates = fock_matrix(orbitals).diagonal().round(5)
+    places = np.arange(len(estimates))
     is_full = _weights(orbitals) > 0
-    ranking = _by_occupation_and_energy(orbitals, np.where(is_full, estimates, np.arange(len(estimates))))
-    by_estimates = _by_occupation_and_energy(orbitals, estimates)
+    ranking = _by_occupation_and_energy(orbitals, np.where(is_full, estimates, places))
+    # Backwards within a degenerate level, where the estimates confirm nothing.
+    by_estimates = _by_occupation_and_energy(orbitals, estimates - 1e-10 * places)
     differs = model.space_of(orbitals.irreps, ranking) != model.space_of(orbitals.irreps, by_estimates)
     cause = "neither occupations nor energies decide between orbitals"
     if differs.any():

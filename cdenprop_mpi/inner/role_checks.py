@@ -47,8 +47,10 @@ def _check_levels(model: Model, orbitals: TargetOrbitals, roles: Ints, remarks: 
     tied = np.abs(energies[:, None] - energies) < SAME
     if occupations is not None:
         differences = np.abs(occupations[:, None] - occupations)
-        is_natural = np.isnan(energies) & (np.abs(occupations - occupations.round()) > 1e-3)
-        tied |= (differences < SAME) & is_natural[:, None] & is_natural
+        fractions = np.abs(occupations - occupations.round())
+        is_natural = np.isnan(energies) & (fractions > 0)
+        tolerances = np.minimum(SAME, 1e-3 * fractions)  # tiny occupations are all close
+        tied |= (differences < tolerances) & is_natural[:, None] & is_natural
     parted = np.flatnonzero((tied & (roles[:, None] != roles)).any(axis=1))
     if len(parted):
         first = np.flatnonzero(tied[parted[0]])

@@ -42,3 +42,9 @@ def test_one_number_that_parts_a_level(natural, tmp_path):
     (doubt,) = doubts(tmp_path, {"frozen": 4, "active": 2})
     assert "part degenerate orbitals (4, 5)" in doubt
     assert not doubts(tmp_path, {"frozen": 3, "active": 3})
+
+
+def test_a_full_level_without_energies(tmp_path):
+    write_orbitals(tmp_path, hartree_fock("F 0 0 0; H 0 0 0.92", "sto-3g"), energies=[0] * 6)
+    (doubt,) = doubts(tmp_path, {"frozen": 4, "active": 2})
+    assert "decide between orbitals 4, 5" in doubt
