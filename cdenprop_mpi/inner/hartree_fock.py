@@ -13,7 +13,7 @@ from cdenprop_mpi.inner.orientation import classify
 from cdenprop_mpi.inner.roots import ActiveSpace
 from cdenprop_mpi.inner.ties import DEGENERATE, nudged, with_fixed_mixing
 from cdenprop_mpi.model.caveats import Remarks
-from cdenprop_mpi.model.recipe import Model, Occupations
+from cdenprop_mpi.model.recipe import Geometry, Model, Occupations
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 # Energies are in hartree. The cost of a move is that before the orbitals relax.
@@ -64,10 +64,11 @@ class HartreeFock:
         solution = self._best_symmetric(determinants)
         if solution is None:
             solution = _sorted(self._mean_field.minimised(lowest.filling, EXACT) or lowest)
-            remarks.warn(
-                "molecule: Hartree-Fock breaks the symmetry of the nuclei, which can split degenerate states;"
-                ' use method = "casscf", and average over whole levels'
-            )
+            if isinstance(self._model.orbitals, Geometry) and self._model.orbitals.method != "casscf":
+                remarks.warn(
+                    "molecule: Hartree-Fock breaks the symmetry of the nuclei, which can split degenerate"
+                    ' states; use method = "casscf", and average over whole levels'
+                )
         remarks.inform(f"Hartree-Fock: {self._described(solution)}")
         excess = first.energy - max(solution.energy, lowest.energy) if first and not fixed else 0.0
         if excess > CLEARLY_LOWER:
