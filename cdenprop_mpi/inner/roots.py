@@ -13,7 +13,7 @@ from pyscf import ao2mo, fci, lib
 from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.inner.mean_field import MeanField
 
-MAX_EXACT = 400  # determinants
+MAX_EXACT = 100  # determinants; beyond that, iterating takes fewer products
 SPARE_ROOTS = 2
 SPIN_PENALTY = 1.0  # hartree for each unit of S (S + 1) above the one that is wanted
 
