@@ -13,6 +13,7 @@ from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.inner.gaussians import angular_parts
 
 SAME_PLACE = 1e-3  # bohr: a threefold axis holds only to the digits of the geometry
+_LOST_ELECTRONS = 1e-6  # averaged orbitals lose far fewer, and those of one partner far more
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,12 @@ class GroupAverage:
             images = (matrix @ (matrix @ density).T for matrix in matrices)
             density = np.asarray(sum(weight * image for weight, image in zip(weights, images, strict=True)))
         return density
+
+    def keeps(self, orbitals: Floats) -> bool:
+        """Whether every operation leaves the span of these orthonormal orbitals [nao, n] as it is."""
+        duals = self._molecule.intor("int1e_ovlp") @ orbitals
+        kept = np.vdot(duals, self.averaged(orbitals @ orbitals.T) @ duals)
+        return bool(orbitals.shape[1] - kept < _LOST_ELECTRONS)
 
     def _factors(self) -> list[_Mean]:
         """Means that, one after the other, give that over the group: exactly, for these functions."""

@@ -36,7 +36,8 @@ class HartreeFock:
         coefficients, energies = np.asarray(solver.mo_coeff), np.asarray(solver.mo_energy)
         irreps, occupations = classify(solver.mol, coefficients, axes), np.asarray(solver.mo_occ)
         coefficients = with_fixed_mixing(coefficients, energies, occupations, irreps)
-        self._start = Filling(coefficients, irreps, 1.0 * (occupations > 0), 1.0 * (occupations > 1))
+        alpha, beta = (occupations > 0).astype(np.float64), (occupations > 1).astype(np.float64)
+        self._start = Filling(coefficients, irreps, alpha, beta)
         self._first = Solution(self._start, solver.e_tot, energies) if solver.converged else None
 
     def ground_state(self, fixed: Occupations | None, check_spin: bool, remarks: Remarks) -> Solution:
@@ -175,7 +176,7 @@ class HartreeFock:
     def _correlation_agrees(self, high_spin: Solution, default: int) -> bool:
         """Hartree-Fock favours high spin, wrongly so in ozone and C2. A small CI compares more fairly."""
         filling = _sorted(high_spin).filling
-        full, unpaired = (np.count_nonzero(filling.occupations == electrons) for electrons in (2, 1))
+        full, unpaired = (int((filling.occupations == electrons).sum()) for electrons in (2, 1))
         margin = max(0, (8 - unpaired) // 2)
         core = max(0, full - margin)
         orbitals = filling.coefficients[:, : full + unpaired + margin]

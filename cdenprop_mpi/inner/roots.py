@@ -68,7 +68,7 @@ class ActiveSpace:
             return whole
 
         def times(vector: Floats) -> Floats:
-            return np.asarray(solver.contract_2e(operator, unpacked(vector), size, spins, links))[allowed]
+            return np.asarray(solver.contract_2e(operator, unpacked(vector), size, spins, links)[allowed])
 
         # A determinant's <S^2> exceeds the least by its number of lone beta electrons.
         lone_beta = (1 - alpha_strings) @ beta_strings.T

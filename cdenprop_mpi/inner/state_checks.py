@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from cdenprop_mpi.arrays import Floats
-from cdenprop_mpi.inner.full_symmetry import breaks_symmetry
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
+from cdenprop_mpi.inner.group_average import GroupAverage
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Geometry, Model
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, SPIN_NAMES, symmetry_name
@@ -68,7 +68,7 @@ def _check_splitting(model: Model, bound: TargetOrbitals, chosen: list[Level], r
     ]
     frozen, occupied = model.frozen.size, model.frozen.size + model.active.size
     spaces = [bound.coefficients[:, :frozen], bound.coefficients[:, :occupied]]
-    if close and breaks_symmetry(bound.molecule, spaces):
+    if close and not all(map(GroupAverage(bound.molecule).keeps, spaces)):
         gap, lower, upper = min(close)
         pair = f"{_name(model, lower)} and {_name(model, upper)} are {gap * EV_PER_HARTREE:.3f} eV apart"
         cause = f"the orbitals break the symmetry of the nuclei, which splits degenerate partners: {pair}"

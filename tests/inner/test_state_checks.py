@@ -4,7 +4,7 @@ import pytest
 from pyscf import gto, scf
 
 import cdenprop_mpi as cd
-from cdenprop_mpi.inner.full_symmetry import breaks_symmetry
+from cdenprop_mpi.inner.group_average import GroupAverage
 from tests.support.models import WATER, changed, prepared
 
 NEON = {
@@ -86,5 +86,5 @@ def test_orbitals_of_one_partner_split_the_level():
 def test_the_symmetry_of_a_spherical_top():
     corners = "; ".join(f"H {x} {y} {x * y / 0.63}" for x in (0.63, -0.63) for y in (0.63, -0.63))
     solver = scf.RHF(gto.M(atom=f"C 0 0 0; {corners}", basis="sto-3g", verbose=0)).run()
-    assert not breaks_symmetry(solver.mol, [solver.mo_coeff[:, :5]])
-    assert breaks_symmetry(solver.mol, [solver.mo_coeff[:, :4]])  # two of the three t2 orbitals
+    assert GroupAverage(solver.mol).keeps(solver.mo_coeff[:, :5])
+    assert not GroupAverage(solver.mol).keeps(solver.mo_coeff[:, :4])  # two of the three t2 orbitals
