@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.striping import Hints, create_striped
 from cdenprop_mpi.units import readable_bytes
 
 
@@ -61,21 +62,36 @@ def preallocate(path: Path) -> None:
 
 
 def publish(draft: Path, path: Path, *, overwrite: bool) -> None:
-    """Give a finished file its name. One that replaces another is on the disk before the other goes."""
-    check_destination(path, overwrite=overwrite)  # it may have appeared meanwhile
+    """Put a finished file on the disk, and then its name. Other nodes that wrote to it must have synced."""
     with writing(path):
-        if path.exists():
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
+        _sync(draft)
+        check_destination(path, overwrite=overwrite)  # it may have appeared meanwhile
         draft.replace(path.resolve())
+        try:
+            _sync(path.resolve().parent)
+        except OSError as error:
+            # Some file systems cannot sync a folder, and some folders may be written but not read.
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF, errno.EACCES):
+                raise
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
-def drafting(path: Path, *, overwrite: bool = True, inputs: Iterable[str | Path] = ()) -> Iterator[Path]:
+def drafting(
+    path: Path, *, overwrite: bool = True, inputs: Iterable[str | Path] = (), hints: Hints | None = None
+) -> Iterator[Path]:
     """A new name to write to. The file becomes ``path`` if the block ends well, and is removed if not."""
     check_destination(path, overwrite=overwrite, inputs=inputs)
     folder = path.resolve().parent
     with writing(path), tempfile.TemporaryDirectory(prefix=f".{path.name[:100]}.", dir=folder) as scratch:
         draft = Path(scratch, path.name)
+        create_striped(draft, hints or {})
         yield draft
         publish(draft, path, overwrite=overwrite)

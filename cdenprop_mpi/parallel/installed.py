@@ -55,7 +55,7 @@ def loaded_libraries() -> list[str]:
     return sorted(set(re.findall(r" (/.*/libmpi(?:ch)?\.so[.\d]*)$", maps, re.MULTILINE)))
 
 
-def _answer(*command: str) -> str:
+def answer_of(*command: str) -> str:
     """What a program prints; nothing if it fails or takes too long."""
     try:
         process = subprocess.run(
@@ -70,7 +70,7 @@ def mpirun() -> Mpi | None:
     """The first mpirun, or else mpiexec, on the PATH."""
     if not (path := shutil.which("mpirun") or shutil.which("mpiexec")):
         return None
-    text = _answer(path, "--version").strip()
+    text = answer_of(path, "--version").strip()
     hydra = re.match(r"HYDRA.*\s+Version:\s+(\S+)", text)
     name = f"MPICH's Hydra {hydra[1]}" if hydra else text.partition("\n")[0]
     return Mpi(name or "one that does not tell its version", _family(text), path)
@@ -78,6 +78,6 @@ def mpirun() -> Mpi | None:
 
 def srun_plugins() -> list[str] | None:
     """What ``srun --mpi=`` takes. None if there is no srun that answers."""
-    if not (path := shutil.which("srun")) or not (text := _answer(path, "--mpi=list")):
+    if not (path := shutil.which("srun")) or not (text := answer_of(path, "--mpi=list")):
         return None
     return list(dict.fromkeys(re.findall(r"\b(?:pmix|pmi2|cray_shasta|none)\b", text)))

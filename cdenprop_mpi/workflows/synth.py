@@ -44,3 +44,5 @@ def synthesize(
                     own = team.share(panel)
                     writer.write(name, rows[as_slice(own)], (own.start, 0))
                     listener.advance((number + panel.stop / len(states)) / len(vectors), name)
+            with writing(path):
+                writer.sync()

@@ -5,7 +5,7 @@
     journal        a line for each finished unit of work: its regions, and the checksum of their bytes
 
 Nothing relies on the draft's own metadata, which a kill may have left half written: a resumed run
-writes the saved bytes over it. Nothing is forced to the disk either; the checksums show what arrived.
+writes the saved bytes over it. Nor does the journal wait for the disk; the checksums show what arrived.
 """
 
 import json
@@ -19,6 +19,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.hdf5.mpi_name import LINK_PREFIX
 from cdenprop_mpi.formats.lock import FolderLock
 from cdenprop_mpi.model.outputs import Region
 
@@ -140,7 +141,8 @@ class Checkpoint:
         with suppress(OSError):
             if self.lock.is_held and not (keep and self.units()):
                 self.clear()
-                for path in sorted(self.folder.glob("lock.*")):
+                left_by_kills = self.folder.glob(f"{LINK_PREFIX}*")
+                for path in [*left_by_kills, *sorted(self.folder.glob("lock.*"))]:
                     path.unlink()
                 self.folder.rmdir()
         self.lock.release()

@@ -96,6 +96,8 @@ class ResultFile(Sink):
             self._writer = open_writer(team, self._draft, how)
         with writing(self._path), closing(self._writer), team.together():
             yield (earlier := len(self._units))
+            with team.meter.phase("write"), writing(self._path):
+                self._writer.sync()
         new = self._units[earlier:]
         # Open MPI's collective writes report success even when the disk has refused them.
         if how.collective and self._intact(new, by_path) != new:

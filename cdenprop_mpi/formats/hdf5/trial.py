@@ -38,6 +38,7 @@ def try_writing(team: Team, folder: Path, how: Writing) -> int:
         team.from_root(create)
         with closing(open_writer(team, path, how)) as writer, team.together():
             writer.write(_DATASET, _tile(team.rank), (0, team.rank * _COLUMNS_A_RANK))
+            writer.sync()
         team.sync()
         other = (team.rank + team.size // 2) % team.size  # likely on another node, with another cache
         with open_file(path) as file:

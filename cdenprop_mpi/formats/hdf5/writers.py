@@ -1,7 +1,7 @@
 """The two ways for ranks to fill the datasets of a result file."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +13,9 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import AnyArray, as_slice, slabs
 from cdenprop_mpi.formats.hdf5.access import open_file
 from cdenprop_mpi.formats.hdf5.editing import Editor
+from cdenprop_mpi.formats.hdf5.mpi_name import mpi_name
+from cdenprop_mpi.formats.striping import create_striped, under_both_names
+from cdenprop_mpi.formats.write_back import WriteBack
 from cdenprop_mpi.parallel.team import Team
 
 if TYPE_CHECKING:
@@ -23,7 +26,7 @@ Corner = tuple[int, int]
 
 @dataclass(frozen=True)
 class Writing:
-    """Whether all ranks write, and the MPI-IO hints if so."""
+    """Whether all ranks write, and the hints. If only one does, those about striping still count."""
 
     collective: bool
     hints: Mapping[str, str]
@@ -33,7 +36,7 @@ class Writing:
 def _info(hints: Mapping[str, str]) -> Iterator["Info"]:
     from mpi4py import MPI
 
-    info = MPI.Info.Create(hints)
+    info = MPI.Info.Create(under_both_names(hints))
     try:
         yield info
     finally:
@@ -53,13 +56,14 @@ def _through_mpi_io() -> Iterator[None]:
 
 
 def create_with_hints(team: Team, path: Path, how: Writing) -> None:
-    """Collective. Create an empty file through MPI-IO: striping takes effect only then."""
-    if team.comm and how.collective and how.hints:
+    """Collective. Create an empty file if there are hints: striping takes effect only then."""
+    if not how.hints or team.from_root(lambda: create_striped(path, how.hints)):
+        return
+    if team.comm and how.collective:
         from mpi4py import MPI
 
-        team.sync()
-        with _info(how.hints) as info, _through_mpi_io():
-            MPI.File.Open(team.comm, str(path), MPI.MODE_CREATE | MPI.MODE_WRONLY, info).Close()
+        with mpi_name(team, path) as name, _info(how.hints) as info, _through_mpi_io():
+            MPI.File.Open(team.comm, name, MPI.MODE_CREATE | MPI.MODE_WRONLY, info).Close()
 
 
 def open_writer(team: Team, path: Path, how: Writing) -> "CollectiveWriter | SingleWriter":
@@ -98,9 +102,13 @@ class CollectiveWriter:
 
     def __init__(self, team: Team, path: Path, hints: Mapping[str, str]) -> None:
         self._team = team
-        team.sync()
-        with _info(hints) as info, _through_mpi_io():
-            self._file = open_file(path, "r+", driver="mpio", comm=team.comm, info=info)
+        with ExitStack() as stack:
+            name = stack.enter_context(mpi_name(team, path))
+            self._write_back = stack.enter_context(closing(WriteBack(path)))
+            team.sync()
+            with _info(hints) as info, _through_mpi_io():
+                self._file = open_file(name, "r+", driver="mpio", comm=team.comm, info=info)
+            self._while_open = stack.pop_all()
         self._transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
         self._transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
 
@@ -109,16 +117,25 @@ class CollectiveWriter:
         dataset = self._file[path]
         while True:
             slab, at = next(own, (None, corner))
-            if not any(self._team.allgather(slab is not None)):
+            sizes = self._team.allgather(0 if slab is None else slab.nbytes)
+            if not any(sizes):
                 return
             with _through_mpi_io():
                 _put(dataset, slab, at, self._transfer)
+            if self._team.leaders:  # one rank does it for its node
+                self._write_back.note(sum(sizes))
 
     def flush(self) -> None:
         """MPI-IO has already handed every write to the operating system."""
 
+    def sync(self) -> None:
+        """Collective. Put all on the disk. MPI-IO chooses which ranks really write, so each one syncs."""
+        self._team.sync()
+        self._write_back.finish()
+
     def close(self) -> None:
-        self._file.close()
+        with self._while_open:
+            self._file.close()
 
 
 class SingleWriter:
@@ -127,16 +144,18 @@ class SingleWriter:
     def __init__(self, team: Team, path: Path) -> None:
         self._team = team
         self._editor = Editor(path, "r+") if team.rank == 0 else None
+        self._write_back = WriteBack(path) if team.rank == 0 else None
 
     def write(self, path: str, tile: AnyArray, corner: Corner) -> None:
         team = self._team
         team.sync()
-        if self._editor is None:
+        if self._editor is None or self._write_back is None:
             self._send(tile, corner)
             return
         dataset = self._editor.file[path]
         for slab, at in self._receive(tile, corner):
             _put(dataset, slab, at)
+            self._write_back.note(slab.nbytes)
 
     def _send(self, tile: AnyArray, corner: Corner) -> None:
         assert self._team.comm
@@ -158,6 +177,14 @@ class SingleWriter:
         if self._editor:
             self._editor.flush()
 
+    def sync(self) -> None:
+        """Put all on the disk."""
+        self.flush()
+        if self._write_back:
+            self._write_back.finish()
+
     def close(self) -> None:
+        if self._write_back:
+            self._write_back.close()
         if self._editor:
             self._editor.close()
