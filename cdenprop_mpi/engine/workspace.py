@@ -11,15 +11,16 @@ from cdenprop_mpi.arrays import Floats, Ints, Words, as_slice, balanced_parts
 from cdenprop_mpi.engine.panels import slab_bytes
 from cdenprop_mpi.engine.vectors import VectorReader
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.kernels.determinants import hash_slots
 from cdenprop_mpi.kernels.slater import HoleIndex, sort_holes
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.states import target_basis
 from cdenprop_mpi.parallel.grid import Grid
 from cdenprop_mpi.parallel.resources import memory_per_rank, resident_memory
-from cdenprop_mpi.parallel.shared import Arrays, concatenate, once_a_node
+from cdenprop_mpi.parallel.shared import Arrays, Builder, concatenate, in_place_once_a_node, once_a_node, shared_bytes
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics import l2
-from cdenprop_mpi.physics.expansion import Expansion, expand
+from cdenprop_mpi.physics.expansion import DeterminantIndex, Expansion, read_terms
 from cdenprop_mpi.physics.ionization import Ionization
 from cdenprop_mpi.physics.moments import add_moments
 from cdenprop_mpi.physics.sparse import Sparse, transposed
@@ -45,6 +46,8 @@ class Workspace:
         self.requested_memory = memory
         self.slab_bytes = tuning.SLAB_BYTES
         self._expansions: dict[str, Expansion] = {}
+        self._neighbours = team.node.size if team.node else 1
+        self._target_indexes: dict[str, DeterminantIndex] = {}
         self._channel_vectors: dict[str, Floats] = {}
         self._last_index: _CachedIndex | None = None
 
@@ -53,11 +56,9 @@ class Workspace:
         return Grid(self.team, add_moments)
 
     def room(self) -> float:
-        """The bytes that the fullest rank may still take."""
-        if self.requested_memory:
-            return min(self.team.allgather(self.requested_memory - resident_memory()))
-        neighbours = self.team.node.size if self.team.node else 1
-        return min(self.team.allgather(memory_per_rank(neighbours) - resident_memory(neighbours)))
+        """The bytes that the fullest rank may still take. The ranks of a node divide what they share."""
+        limit = self.requested_memory or memory_per_rank(self._neighbours)
+        return min(self.team.allgather(limit - resident_memory(self._neighbours, shared_bytes())))
 
     def too_little_memory(self, shortfall: float) -> None:
         """Refuse a cap that the user set. Under any other limit, try with the least."""
@@ -77,21 +78,35 @@ class Workspace:
     def load(self, bases: Iterable[str]) -> None:
         """Read, check and index CSF lists, several at a time."""
 
-        def arrays(basis: str) -> Arrays:
-            expansion = expand(self.problem, basis)
-            return *expansion.terms, expansion.determinants
+        def read(basis: str, indptr: Ints, columns: Ints, values: Floats) -> Arrays:
+            return [read_terms(self.problem, basis, Sparse(indptr, columns, values))]
+
+        def builder(basis: str) -> Builder:
+            csfs = self.problem.eigenstates[basis].csfs
+            terms = csfs.coefficients.shape[0]
+            blanks = [(len(csfs) + 1, np.int64), (terms, np.int64), (terms, np.float64)]
+            return Builder(blanks, partial(read, basis))
 
         missing = [basis for basis in dict.fromkeys(bases) if basis not in self._expansions]
         if not missing:
             return
         with self.team.meter.phase("read"):
-            loaded = once_a_node(self.team, [partial(arrays, basis) for basis in missing])
+            loaded = in_place_once_a_node(self.team, [builder(basis) for basis in missing])
         for basis, (indptr, columns, values, determinants) in zip(missing, loaded, strict=True):
             self._expansions[basis] = Expansion(Sparse(indptr, columns, values), determinants)
 
     def expansion(self, basis: str) -> Expansion:
         self.load([basis])
         return self._expansions[basis]
+
+    def target_index(self, name: str) -> DeterminantIndex:
+        """For looking up the determinants of a target set."""
+        if name not in self._target_indexes:
+            determinants = self.expansion(target_basis(name)).determinants
+            with self.team.meter.phase("slater"):
+                [(slots,)] = once_a_node(self.team, [lambda: [hash_slots(determinants)]])
+            self._target_indexes[name] = DeterminantIndex(determinants, slots)
+        return self._target_indexes[name]
 
     def own_csfs(self, basis: str) -> range:
         """This rank's share of a CSF list, for work that follows the number of terms."""
@@ -145,7 +160,7 @@ class Workspace:
             return np.eye(len(span), self.problem.channel_states[ket], span.start)
         if (left.irrep, left.multiplicity) != (right.irrep, right.multiplicity):
             return None
-        numbers = self.expansion(target_basis(ket)).table.find(self.expansion(target_basis(bra)).determinants)
+        numbers = self.target_index(ket).find(self.expansion(target_basis(bra)).determinants)
         both = numbers >= 0
         return self.target_vectors(bra, span)[both].T @ self.channel_vectors(ket)[numbers[both]]
 
@@ -153,7 +168,7 @@ class Workspace:
         """How the L2 CSFs of a block leave a target set, and the orbitals from which they can."""
         block, targets = self.problem.eigenstates[basis], self.problem.targets[target]
         ionization = Ionization(
-            self.expansion(target_basis(target)), targets.multiplicity, block.multiplicity
+            self.expansion(target_basis(target)), self.target_index(target), targets.multiplicity, block.multiplicity
         )
         occupied = self.expansion(basis).orbitals
         of_irrep = occupied[self.problem.orbital_irreps[occupied] == block.irrep ^ targets.irrep]

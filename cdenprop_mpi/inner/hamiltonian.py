@@ -20,7 +20,7 @@ from cdenprop_mpi.kernels.slater import HoleIndex, sort_holes
 from cdenprop_mpi.model.problem import CsfList, TargetSet
 from cdenprop_mpi.physics.configurations import csfs_of
 from cdenprop_mpi.physics.densities import add_between_determinants
-from cdenprop_mpi.physics.expansion import Expansion
+from cdenprop_mpi.physics.expansion import DeterminantIndex, Expansion
 from cdenprop_mpi.physics.ionization import Ionization
 from cdenprop_mpi.physics.signs import with_fixed_signs
 
@@ -100,7 +100,7 @@ class Hamiltonian:
         occupied = self._bound[: self._repulsion.coulomb.shape[2]]
         # |i p> for an occupied p of any irrep lies wholly in the span of these CSFs.
         every_irrep = _expansion(csfs_of(attached, self._bound, 0 * self._irreps, 0, multiplicity))
-        ionizations = [Ionization(each.expansion, each.states.multiplicity, multiplicity) for each in targets]
+        ionizations = [Ionization(each.expansion, DeterminantIndex.of(each.expansion.determinants), each.states.multiplicity, multiplicity) for each in targets]
         overlaps = [
             ion.overlaps(every_irrep, occupied, each.vectors)
             for ion, each in zip(ionizations, targets, strict=True)

@@ -67,9 +67,13 @@ def peak_memory() -> int:
     return _status("VmHWM:")
 
 
-def resident_memory(sharers: int = 1) -> float:
-    """The resident size of this process in bytes, with its shared memory divided among ``sharers``."""
-    return _status("VmRSS:") - (_status("RssShmem:") * (1 - 1 / sharers) if sys.platform == "linux" else 0)
+def resident_memory(sharers: int = 1, shared: int = 0) -> float:
+    """The resident size of this process in bytes, with its shared memory divided among ``sharers``.
+
+    The system counts only the shared pages that a process has touched; ``shared`` is all that it maps.
+    """
+    touched = _status("RssShmem:") if sys.platform == "linux" else 0
+    return _status("VmRSS:") - touched + max(touched, shared) / sharers
 
 
 def _status(key: str) -> int:

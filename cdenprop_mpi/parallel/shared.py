@@ -8,7 +8,10 @@ can catch: each rank then keeps a copy of its own.
 import mmap
 import os
 import tempfile
+import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from math import prod
 from pathlib import Path
@@ -25,6 +28,21 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 Arrays = Sequence[AnyArray]
+
+_mappings: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+
+
+def shared_bytes() -> int:
+    """The size of the shared arrays that this rank has now, whether or not it has touched them."""
+    return sum(map(len, _mappings))
+
+
+@dataclass(frozen=True)
+class Builder:
+    """``build`` fills new arrays of the lengths and types in ``blanks``, and returns any further ones."""
+
+    blanks: Sequence[tuple[int, type]]
+    build: Callable[..., Arrays]
 
 
 def concatenate(team: Team, pieces: Arrays) -> AnyArray:
@@ -69,6 +87,34 @@ def once_a_node(team: Team, builders: Sequence[Callable[[], Arrays]]) -> list[Ar
         return [_publish(node, built.pop(index, ()), index % node.size) for index in range(len(builders))]
 
 
+def in_place_once_a_node(team: Team, builders: Sequence[Builder]) -> list[Arrays]:
+    """As ``once_a_node``, with each builder's blanks first. It fills them in the shared memory itself."""
+    node = team.node
+    if node is None:
+        private = [[np.empty(*blank) for blank in builder.blanks] for builder in builders]
+        return [[*arrays, *builder.build(*arrays)] for builder, arrays in zip(builders, private, strict=True)]
+
+    team.sync()
+    filled, unshared = [], []
+    with team.meter.phase("communicate"):
+        for index, builder in enumerate(builders):
+            arrays = []
+            for length, kind in builder.blanks:
+                array = _allocate(node, (length,), np.dtype(kind))
+                if array is None:
+                    array = np.empty(length, kind)
+                    unshared.append((array, index % node.size))
+                arrays.append(array)
+            filled.append(arrays)
+    further = once_a_node(
+        team, [partial(builder.build, *arrays) for builder, arrays in zip(builders, filled, strict=True)]
+    )
+    with team.meter.phase("communicate"):
+        for array, owner in unshared:
+            transfer.broadcast(node, array, owner)
+    return [[*first, *second] for first, second in zip(filled, further, strict=True)]
+
+
 def _publish(node: "Intracomm", arrays: Arrays, owner: int) -> Arrays:
     if node.size == 1:
         return arrays
@@ -97,7 +143,9 @@ def _allocate(node: "Intracomm", shape: tuple[int, ...], dtype: np.dtype[Any]) -
         return None
     try:
         with Path(name).open("r+b") as file:
-            array = np.frombuffer(mmap.mmap(file.fileno(), size), dtype).reshape(shape)
+            mapping = mmap.mmap(file.fileno(), size)
+        _mappings.add(mapping)
+        array = np.frombuffer(mapping, dtype).reshape(shape)
     except OSError:
         array = None
     everywhere = all(node.allgather(array is not None))

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import Floats, Ints, Words, as_slice, slabs
+from cdenprop_mpi.arrays import Floats, Ints, Words, as_slice, balanced_parts, slabs
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.kernels import contraction
-from cdenprop_mpi.kernels.determinants import DeterminantTable
+from cdenprop_mpi.kernels.determinants import DeterminantTable, hash_slots, look_up
 from cdenprop_mpi.model.occupations import (
     as_integers,
     as_reals,
@@ -56,14 +56,6 @@ class Expansion:
         ever = np.array([np.bitwise_or.reduce(column) for column in self.determinants.T], np.uint64)
         return orbitals_in(ever[: self.nword] | ever[self.nword :])
 
-    @cached_property
-    def table(self) -> DeterminantTable:
-        """For looking determinants up."""
-        table = DeterminantTable(self.nword)
-        alpha, beta = np.hsplit(self.determinants, 2)
-        table.add(alpha, beta, np.empty(len(alpha), np.int64))
-        return table
-
     def tile(self, csfs: range) -> "Expansion":
         """Those CSFs alone, with only the determinants that they use."""
         if len(csfs) == len(self):
@@ -93,38 +85,66 @@ def number_determinants(determinants: Words) -> tuple[Words, Ints]:
     return table.determinants, numbers
 
 
-def expand(problem: Problem, path: str) -> Expansion:
-    """Read, check and index the CSFs of ``problem.eigenstates[path]``."""
-    csfs = problem.eigenstates[path].csfs
-    indptr = as_integers(problem, f"{path}/csfs/indptr", csfs.indptr[:])
-    coefficients = as_reals(csfs.coefficients[:])
-    check_terms(problem, path, indptr, coefficients)
+@dataclass(frozen=True, eq=False)
+class DeterminantIndex:
+    """Finds determinants among the distinct rows of ``determinants``, through their hash table ``slots``."""
 
-    nword = max(csfs.alpha.shape[1], csfs.beta.shape[1], 1) if len(coefficients) else 1
+    determinants: Words
+    slots: Ints
+
+    @staticmethod
+    def of(determinants: Words) -> "DeterminantIndex":
+        return DeterminantIndex(determinants, hash_slots(determinants))
+
+    def find(self, wanted: Words) -> Ints:
+        """The row of each, or -1."""
+        return look_up(self.determinants, self.slots, wanted)
+
+
+def read_terms(problem: Problem, path: str, terms: Sparse) -> Words:
+    """Read, check and index the CSFs of ``problem.eigenstates[path]``.
+
+    Fills the arrays of ``terms``, which may be shared memory, and returns the distinct determinants.
+    """
+    csfs = problem.eigenstates[path].csfs
+    terms.indptr[:] = as_integers(problem, f"{path}/csfs/indptr", csfs.indptr[:])
+    for piece in map(as_slice, slabs(range(len(terms.values)), tuning.STREAM_BYTES // 8)):
+        terms.values[piece] = as_reals(csfs.coefficients[piece])
+    check_terms(problem, path, terms.indptr, terms.values)
+
+    nword = _stored_words(csfs)
     table = DeterminantTable(nword)
-    columns = np.empty(len(coefficients), np.int64)
-    for piece in map(as_slice, slabs(range(len(columns)), tuning.STREAM_BYTES // (16 * nword))):
-        table.add(_resized(csfs.alpha[piece], nword), _resized(csfs.beta[piece], nword), columns[piece])
+    for piece in map(as_slice, slabs(range(len(terms.columns)), tuning.STREAM_BYTES // (16 * nword))):
+        table.add(_resized(csfs.alpha[piece], nword), _resized(csfs.beta[piece], nword), terms.columns[piece])
     determinants = table.determinants
-    check_determinants(problem, path, determinants, columns)
-    if nword != problem.word_count:
-        determinants = np.hstack(
-            [_resized(words, problem.word_count) for words in np.hsplit(determinants, 2)]
-        )
-    terms = Sparse(indptr, columns, coefficients)
+    del table
+    check_determinants(problem, path, determinants, terms.columns)
     _check_norms(problem, path, terms)
-    return Expansion(terms, determinants)
+
+    # CSFs seldom reach the continuum orbitals, and words that no list stores would only slow every search.
+    widest = max(_stored_words(states.csfs) for states in problem.eigenstates.values())
+    common = min(widest, problem.word_count)
+    if nword == common:
+        return determinants
+    return np.hstack([_resized(words, common) for words in np.hsplit(determinants, 2)])
+
+
+def _stored_words(csfs: CsfList) -> int:
+    return max(csfs.alpha.shape[1], csfs.beta.shape[1], 1) if csfs.coefficients.shape[0] else 1
 
 
 def _check_norms(problem: Problem, path: str, terms: Sparse) -> None:
-    with np.errstate(over="ignore"):
-        squares = np.add.reduceat(np.square(terms.values), terms.indptr[:-1])
-        for csf in np.flatnonzero(np.abs(squares - 1) > NORM_TOLERANCE).tolist():
-            _, columns, values = terms.rows(range(csf, csf + 1))
-            # Its terms may repeat a determinant.
-            norm = np.linalg.norm(np.bincount(np.unique(columns, return_inverse=True)[1], values))
-            if not abs(norm**2 - 1) <= NORM_TOLERANCE:
-                raise fault(problem.source, f"{path}/csfs", f"CSF {csf} has norm {norm:.8g}, not 1")
+    pieces = 1 + terms.values.nbytes // tuning.STREAM_BYTES
+    for span in balanced_parts(terms.indptr, range(terms.row_count), pieces):
+        some = terms.rows(span)
+        with np.errstate(over="ignore"):
+            squares = np.add.reduceat(np.square(some.values), some.indptr[:-1])
+            for row in np.flatnonzero(np.abs(squares - 1) > NORM_TOLERANCE).tolist():
+                _, columns, values = some.rows(range(row, row + 1))
+                # Its terms may repeat a determinant.
+                norm = np.linalg.norm(np.bincount(np.unique(columns, return_inverse=True)[1], values))
+                if not abs(norm**2 - 1) <= NORM_TOLERANCE:
+                    raise fault(problem.source, f"{path}/csfs", f"CSF {span[row]} has norm {norm:.8g}, not 1")
 
 
 def _resized(words: Words, nword: int) -> Words:

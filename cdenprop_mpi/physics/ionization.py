@@ -15,7 +15,7 @@ from cdenprop_mpi.arrays import Floats, Ints, Words
 from cdenprop_mpi.kernels.slater import HoleIndex
 from cdenprop_mpi.model.occupations import orbitals_in
 from cdenprop_mpi.physics import l2
-from cdenprop_mpi.physics.expansion import Expansion, detach
+from cdenprop_mpi.physics.expansion import DeterminantIndex, Expansion, detach
 
 
 def leading_clebsch_gordan(target_multiplicity: int, block_multiplicity: int) -> float:
@@ -28,6 +28,7 @@ class Ionization:
     """The removal of one electron from the L2 CSFs of a block, leaving a target set."""
 
     target: Expansion
+    target_index: DeterminantIndex
     target_multiplicity: int
     block_multiplicity: int
 
@@ -51,7 +52,7 @@ class Ionization:
         amplitudes = np.zeros((len(csfs.determinants), len(orbitals), states.shape[1]))
         for position, orbital in enumerate(orbitals.tolist()):
             rows, rest, weights = self.remove(csfs.determinants, orbital)
-            numbers = self.target.table.find(rest)
+            numbers = self.target_index.find(rest)
             found = numbers >= 0
             amplitudes[rows[found], position] = weights[found, None] * states[numbers[found]]
         return csfs.terms.times(amplitudes.reshape(len(amplitudes), len(orbitals) * states.shape[1]))

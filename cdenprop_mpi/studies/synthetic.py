@@ -1,12 +1,13 @@
 """Workloads of any size in C2v: true CAS CSFs, random operators and dense orthonormal vectors."""
 
+from dataclasses import replace
 from math import comb, sqrt
 from typing import Any
 
 import numpy as np
 
 from cdenprop_mpi.arrays import Floats, Ints
-from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, TargetSet
+from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
 from cdenprop_mpi.model.symmetry import symmetry_name
 from cdenprop_mpi.physics.configurations import csfs_of, occupations
 
@@ -110,11 +111,12 @@ def _singlets_of_an_irrep(electrons: int, orbitals: int) -> int:
     return comb(orbitals + 1, electrons // 2) * comb(orbitals + 1, electrons // 2 + 1) // (orbitals + 1) // 4
 
 
-def scattering_workload(size: int, seed: int = 0) -> Problem:
-    """The blocks singlet.A1 and singlet.B1, each with all its states and about ``size`` basis functions.
+def scattering_workload(size: int, seed: int = 0, stored_states: int | None = None) -> Problem:
+    """The blocks singlet.A1 and singlet.B1, each with about ``size`` basis functions.
 
     x connects the two, and z each with itself. The L2 space is the largest CAS that leaves 7% of the basis
     to the continuum, which has three times as many orbitals in an irrep as there are target states.
+    A block has all its states, or only so many ``stored_states``.
     """
     fitting = [space for space in _ACTIVE_SPACES if _singlets_of_an_irrep(*space) <= 0.93 * size]
     electrons, active = fitting[-1]
@@ -131,14 +133,15 @@ def scattering_workload(size: int, seed: int = 0) -> Problem:
         continuum = np.column_stack([sets, roots, np.array(orbitals)[sets, positions]])
         csfs = _cas(electrons, active, irreps, irrep, 1)
         count = len(continuum) + len(csfs)
+        stored = min(stored_states or count, count)
         blocks[symmetry_name(_GROUP, irrep, 1)] = Block(
             irrep=irrep,
             multiplicity=1,
             target_sets=list(targets),
             continuum=continuum,
             csfs=csfs,
-            energies=np.sort(random.uniform(-1.5, 5, count)),
-            vectors=CosineRows(count, count, random),
+            energies=np.sort(random.uniform(-1.5, 5, stored)),
+            vectors=CosineRows(stored, count, random),
         )
     operators = _operators(irreps, _DIPOLES, random)
     return Problem(
@@ -149,3 +152,16 @@ def scattering_workload(size: int, seed: int = 0) -> Problem:
         blocks=blocks,
         source="synthetic",
     )
+
+
+def with_scattering_states(problem: Problem, count: int, seed: int = 0) -> Problem:
+    """A copy with a group ``scattering.BLOCK`` of so many random complex states for each block."""
+    random, groups = np.random.default_rng(seed), {}
+    for name, block in problem.blocks.items():
+        real, imaginary = random.standard_normal((2, count, len(block.energies)))
+        groups[f"scattering.{name}"] = StateGroup(
+            block=name,
+            coefficients=(real + 1j * imaginary) / sqrt(2 * len(block.energies)),
+            energies=np.sort(random.uniform(0, 5, count)),
+        )
+    return replace(problem, states=groups)
