@@ -1,20 +1,30 @@
 """Reading states as real rows in their basis. Eigenvectors are checked as they pass."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import Floats, as_slice, slabs
+from cdenprop_mpi.arrays import Floats, as_slice, part, slabs
+from cdenprop_mpi.engine.folding import fold_on_grid, states_at_a_time, suits_the_grid
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.states import States
 from cdenprop_mpi.model.validation import MAX_MAGNITUDE, NORM_TOLERANCE, absurdity
+from cdenprop_mpi.parallel.grid import Grid
 from cdenprop_mpi.parallel.shared import concatenate
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics.complex_states import real_rows
+from cdenprop_mpi.physics.moments import add_moments
 
 Stream = Iterator[tuple[range, Floats]]
+
+
+def _stacked(stream: Stream, length: int) -> Floats:
+    """All the rows of a stream, which have that length."""
+    pieces = [rows for _, rows in stream]
+    return pieces[0] if len(pieces) == 1 else np.vstack([np.empty((0, length)), *pieces])
 
 
 class VectorReader:
@@ -24,6 +34,10 @@ class VectorReader:
         self._team, self._problem = team, problem
         self.slab_bytes = tuning.SLAB_BYTES
         self._folded: dict[tuple[str, range], Floats] = {}
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self._team, add_moments)
 
     def eigenvectors(self, basis: str, span: range, least: int = 1) -> Stream:
         """Stream eigenvectors, ``least`` or more at a time where there are so many."""
@@ -68,7 +82,8 @@ class VectorReader:
         """Collective. Stream A V to every rank; each rank brings the rows of V that it reads."""
         block = self._problem.eigenstates[states.basis]
         for piece in slabs(span, self.slab_bytes // (16 * max(block.basis_size, 1))):
-            coefficients = np.vstack([rows for _, rows in self.coefficients(states.name, piece)])
+            share = _stacked(self.coefficients(states.name, self._team.share(piece)), len(block.energies))
+            coefficients = concatenate(self._team, [share])
             folded = np.zeros((len(coefficients), block.basis_size))
             own = self._team.share(range(len(block.energies)))
             for inner, vectors in self.eigenvectors(states.basis, own, least=len(coefficients)):
@@ -77,12 +92,31 @@ class VectorReader:
                 self._team.meter.count("flops", 2 * folded.size * len(inner))
             yield piece, self._team.add(folded)
 
+    def _fold_on_grid(self, states: States, span: range, own: range) -> Stream:
+        """Collective. Stream the rows ``own`` of A V to this rank alone."""
+        block = self._problem.eigenstates[states.basis]
+
+        def read(inner: range) -> Floats:
+            return _stacked(self.eigenvectors(states.basis, inner, least=len(inner)), block.basis_size)
+
+        each = states_at_a_time(states.rows_per_state, block.basis_size, self.slab_bytes)
+        steps = -(-len(span) // (self._team.size * each))
+        for step in range(steps):
+            piece = part(own, step, steps)
+            coefficients = _stacked(self.coefficients(states.name, piece), len(block.energies))
+            rows = fold_on_grid(self._grid, coefficients, read, block.basis_size, self.slab_bytes)
+            if piece:
+                yield piece, rows
+
     def own_share(self, states: States, span: range, own: range, least: int = 1) -> Stream:
         """Collective. Stream ``own``, this rank's share of ``span``."""
         if not states.is_group:
             yield from self.eigenvectors(states.basis, own, least)
             return
-        width = states.rows_per_state
+        width, size = states.rows_per_state, self._problem.eigenstates[states.basis].basis_size
+        if suits_the_grid(len(span), width, size, self._team.size):
+            yield from self._fold_on_grid(states, span, own)
+            return
         if len(span) <= tuning.FEW_STATES:
             folded: Stream = iter([(span, self.everywhere(states, span))])
         else:
