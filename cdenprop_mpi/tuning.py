@@ -36,5 +36,8 @@ PAIR_TILE_TERMS = 2**11
 # Determinants in one call of the Slater kernel.
 TILE_DETERMINANTS = 2**11
 
+# A job is small if a group of ranks can do it with fewer flops a rank than this: about a tenth of a second.
+SMALL_JOB_FLOPS = 5 * 10**9
+
 # Arrays from this size on are held once a node, in shared memory.
 SHARED_BYTES = 2**18

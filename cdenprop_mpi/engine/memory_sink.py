@@ -13,14 +13,16 @@ from cdenprop_mpi.parallel.team import Team
 
 class _MemorySink(Sink):
     def __init__(self) -> None:
-        self.arrays: dict[str, AnyArray] = {}
+        self._arrays: dict[str, AnyArray] = {}
+
+    def array(self, output: Output) -> AnyArray:
+        """What this rank has written, and zeros elsewhere."""
+        if output.path not in self._arrays:
+            self._arrays[output.path] = np.zeros(output.shape, output.kind)
+        return self._arrays[output.path]
 
     def write(self, output: Output, tile: AnyArray, rows: range, columns: range) -> None:
-        if output.path not in self.arrays:
-            self.arrays[output.path] = np.zeros(output.shape, output.kind)
-        self.arrays[output.path][
-            as_slice(rows, output.rows.start), as_slice(columns, output.columns.start)
-        ] = tile
+        self.array(output)[as_slice(rows, output.rows.start), as_slice(columns, output.columns.start)] = tile
 
 
 def moments_in_memory(team: Team, problem: Problem, selection: Selection) -> list[MomentMatrix]:
@@ -32,7 +34,7 @@ def moments_in_memory(team: Team, problem: Problem, selection: Selection) -> lis
     matrices = []
     for job in jobs:
         for operator, output in zip(job.operators, job.outputs, strict=True):
-            values = sink.arrays[output.path]
+            values = sink.array(output)
             team.add(values.view(np.float64))  # each rank has filled its own tiles
             matrices.append(MomentMatrix(operator, job.bra.name, job.ket.name, values))
     return matrices
@@ -48,7 +50,7 @@ def dyson_in_memory(team: Team, problem: Problem, state: str) -> dict[str, AnyAr
     orbitals = {}
     for job in jobs:
         for target, output in zip(job.targets, job.orbital_outputs, strict=True):
-            values = sink.arrays.get(output.path, np.zeros(output.shape, output.kind))
+            values = sink.array(output)
             team.add(values.view(np.float64))
             orbitals[target.name] = values[0]
     return orbitals

@@ -8,7 +8,8 @@ from cdenprop_mpi.errors import fault, suggestion
 from cdenprop_mpi.model.outputs import Output
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
-from cdenprop_mpi.model.states import States, inner_states, parse_states, target_states
+from cdenprop_mpi.model.states import States, inner_states, parse_states, target_basis, target_states
+from cdenprop_mpi.physics.channels import channels_of
 
 
 @dataclass(frozen=True)
@@ -189,6 +190,14 @@ def _density_jobs(
         size, is_complex = problem.orbital_count, bra.is_complex or ket.is_complex
         if len(bra) and len(ket):
             yield DensityJob(bra, ket, (_output(path, bra, ket, size, size, is_complex=is_complex),))
+
+
+def bases_of(problem: Problem, job: Job) -> list[str]:
+    """The bases whose CSF lists a job reads: those of its sides, and of their channels' targets."""
+    bases = [side.basis for side in job.sides]
+    if not isinstance(job, DysonJob):  # which needs only the targets that it is asked for
+        bases += [target_basis(name) for side in job.sides for name in channels_of(problem, side.basis)]
+    return list(dict.fromkeys(bases))
 
 
 def cost(problem: Problem, job: Job) -> float:

@@ -17,7 +17,14 @@ from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.states import target_basis
 from cdenprop_mpi.parallel.grid import Grid
 from cdenprop_mpi.parallel.resources import memory_per_rank, resident_memory
-from cdenprop_mpi.parallel.shared import Arrays, Builder, concatenate, in_place_once_a_node, once_a_node, shared_bytes
+from cdenprop_mpi.parallel.shared import (
+    Arrays,
+    Builder,
+    concatenate,
+    in_place_once_a_node,
+    once_a_node,
+    shared_bytes,
+)
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics import l2
 from cdenprop_mpi.physics.expansion import DeterminantIndex, Expansion, read_terms
@@ -54,6 +61,16 @@ class Workspace:
     @cached_property
     def grid(self) -> Grid:
         return Grid(self.team, add_moments)
+
+    def for_group(self, group: Team) -> "Workspace":
+        """A workspace for some of the ranks. It starts with all that this one has loaded, without copies."""
+        other = Workspace(group, self.problem, self.requested_memory)
+        other.slab_bytes = other.vectors.slab_bytes = self.slab_bytes
+        other._neighbours = self._neighbours
+        other._expansions = dict(self._expansions)
+        other._target_indexes = dict(self._target_indexes)
+        other._channel_vectors = dict(self._channel_vectors)
+        return other
 
     def room(self) -> float:
         """The bytes that the fullest rank may still take. The ranks of a node divide what they share."""
@@ -99,13 +116,25 @@ class Workspace:
         self.load([basis])
         return self._expansions[basis]
 
+    def index_targets(self, names: Iterable[str]) -> None:
+        """Make the hash tables of target sets, several at a time."""
+
+        def slots(determinants: Words) -> Arrays:
+            return [hash_slots(determinants)]
+
+        missing = [name for name in dict.fromkeys(names) if name not in self._target_indexes]
+        if not missing:
+            return
+        self.load(map(target_basis, missing))
+        lists = [self.expansion(target_basis(name)).determinants for name in missing]
+        with self.team.meter.phase("slater"):
+            tables = once_a_node(self.team, [partial(slots, determinants) for determinants in lists])
+        for name, determinants, (table,) in zip(missing, lists, tables, strict=True):
+            self._target_indexes[name] = DeterminantIndex(determinants, table)
+
     def target_index(self, name: str) -> DeterminantIndex:
         """For looking up the determinants of a target set."""
-        if name not in self._target_indexes:
-            determinants = self.expansion(target_basis(name)).determinants
-            with self.team.meter.phase("slater"):
-                [(slots,)] = once_a_node(self.team, [lambda: [hash_slots(determinants)]])
-            self._target_indexes[name] = DeterminantIndex(determinants, slots)
+        self.index_targets([name])
         return self._target_indexes[name]
 
     def own_csfs(self, basis: str) -> range:
@@ -168,7 +197,10 @@ class Workspace:
         """How the L2 CSFs of a block leave a target set, and the orbitals from which they can."""
         block, targets = self.problem.eigenstates[basis], self.problem.targets[target]
         ionization = Ionization(
-            self.expansion(target_basis(target)), self.target_index(target), targets.multiplicity, block.multiplicity
+            self.expansion(target_basis(target)),
+            self.target_index(target),
+            targets.multiplicity,
+            block.multiplicity,
         )
         occupied = self.expansion(basis).orbitals
         of_irrep = occupied[self.problem.orbital_irreps[occupied] == block.irrep ^ targets.irrep]

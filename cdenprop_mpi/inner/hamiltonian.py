@@ -100,7 +100,15 @@ class Hamiltonian:
         occupied = self._bound[: self._repulsion.coulomb.shape[2]]
         # |i p> for an occupied p of any irrep lies wholly in the span of these CSFs.
         every_irrep = _expansion(csfs_of(attached, self._bound, 0 * self._irreps, 0, multiplicity))
-        ionizations = [Ionization(each.expansion, DeterminantIndex.of(each.expansion.determinants), each.states.multiplicity, multiplicity) for each in targets]
+        ionizations = [
+            Ionization(
+                each.expansion,
+                DeterminantIndex.of(each.expansion.determinants),
+                each.states.multiplicity,
+                multiplicity,
+            )
+            for each in targets
+        ]
         overlaps = [
             ion.overlaps(every_irrep, occupied, each.vectors)
             for ion, each in zip(ionizations, targets, strict=True)

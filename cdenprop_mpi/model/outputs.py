@@ -49,12 +49,27 @@ class Region(NamedTuple):
     columns: range
 
 
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """The ``values`` of an output for some of its states."""
+
+    output: Output
+    values: AnyArray
+    rows: range
+    columns: range
+
+
 class Sink:
     """Where the engine puts its results. This base keeps no checkpoints."""
 
     def write(self, output: Output, tile: AnyArray, rows: range, columns: range) -> None:
         """Collective: each rank gives its own tile, which may be empty, and the states that it covers."""
         raise NotImplementedError
+
+    def write_from_root(self, tiles: Sequence[Tile]) -> None:
+        """Collective: many tiles in one step. Only rank 0 has any. Replace this if ``write`` communicates."""
+        for tile in tiles:
+            self.write(tile.output, tile.values, tile.rows, tile.columns)
 
     def commit(self, regions: Sequence[Region]) -> None:
         """Collective: a unit of work ends. All that was written since the last one fills ``regions``."""

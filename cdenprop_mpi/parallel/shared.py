@@ -91,7 +91,7 @@ def in_place_once_a_node(team: Team, builders: Sequence[Builder]) -> list[Arrays
     """As ``once_a_node``, with each builder's blanks first. It fills them in the shared memory itself."""
     node = team.node
     if node is None:
-        private = [[np.empty(*blank) for blank in builder.blanks] for builder in builders]
+        private: list[Arrays] = [[np.empty(*blank) for blank in builder.blanks] for builder in builders]
         return [[*arrays, *builder.build(*arrays)] for builder, arrays in zip(builders, private, strict=True)]
 
     team.sync()

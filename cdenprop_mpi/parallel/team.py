@@ -37,11 +37,14 @@ class Team:
         self.meter = Meter()
         self.rank, self.size = 0, 1
         self.node_sizes = [1]
+        self.syncs = 0  # how often all its ranks have waited for each other
+        self._whole: Team | None = None  # the team that this one is a group of
         self.comm: Intracomm | None = None
         self.node: Intracomm | None = None
         self.leaders: Intracomm | None = None  # rank 0 of each node; None on the other ranks
         self._owned: list[Intracomm] = []
         self._shared_error: BaseException | None = None
+        self._has_heard_of_failure = False  # from another rank, which will tell the whole team itself
         if comm is not None and comm.size > 1:
             self.node = node = node_of(comm)
             self._owned.append(node)
@@ -75,14 +78,45 @@ class Team:
                 self._agree(error)
             raise
 
+    @contextmanager
+    def divided(self, group: int) -> Iterator["Team"]:
+        """Collective. The ranks that name the same ``group`` work as a team of their own in this block.
+
+        A failure, or a request to stop, reaches the other groups when all have ended.
+        """
+        if self.comm is None:
+            yield self
+            return
+        from mpi4py import MPI
+
+        self.sync()
+        comm = MPI.Intracomm(self.comm.Split(group))
+        part = Team(comm)
+        part.meter, part.threads, part._whole = self.meter, self.threads, self
+        try:
+            with part.together():
+                yield part
+        except (InputError, PeerError):
+            if not part._has_heard_of_failure:
+                raise
+        finally:
+            # Not a sync, at which a rank that has failed would lose patience with a group that still works.
+            with self.meter.phase("wait"):
+                self.comm.Barrier()
+            part.close()
+            comm.Free()
+        self.sync()
+
     def sync(self) -> None:
         """Wait for all ranks, and raise if one of them has failed or was asked to stop."""
         with self.meter.phase("wait"):
             self._agree(None)
 
     def _agree(self, error: BaseException | None) -> None:
-        flags = total = np.array([error is not None, stop_request() is not None], np.int64)
+        should_stop = self._whole is None and stop_request() is not None
+        flags = total = np.array([error is not None, should_stop], np.int64)
         if self.comm is not None:
+            self.syncs += 1
             request = self.comm.Iallreduce(flags, total := np.zeros_like(flags))
             if error is None:
                 request.Wait()
@@ -93,6 +127,7 @@ class Team:
             reports = self.comm.allgather(None if error is None else self._report(error))
             first = next(rank for rank, report in enumerate(reports) if report is not None)
             self._shared_error = error if first == self.rank else reports[first]
+            self._has_heard_of_failure = first != self.rank
         elif stop_requests and not failures:
             self._shared_error = Stopped(
                 f"stopped by {stop_request() or 'a signal'}; --resume goes on from here"
@@ -106,7 +141,8 @@ class Team:
         """The error in a form that is sure to survive pickling."""
         if isinstance(error, InputError):
             return InputError(str(error))
-        return PeerError(f"rank {self.rank}: {describe(error)}", "".join(traceback.format_exception(error)))
+        rank = (self._whole or self).rank
+        return PeerError(f"rank {rank}: {describe(error)}", "".join(traceback.format_exception(error)))
 
     def _wait_or_abort(self, comm: "Intracomm", arrived: Callable[[], bool], error: BaseException) -> None:
         # The others may be inside a collective call that needs this rank. Of several ranks that fail at

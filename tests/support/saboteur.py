@@ -92,7 +92,7 @@ if __name__ == "__main__":
     saboteur = Saboteur(action, int(count), MPI.COMM_WORLD.allgather(os.getpid()))
     if is_chosen := MPI.COMM_WORLD.rank == int(rank):
         saboteur.watch(moment)
-    with tuned("many-units"):
+    with tuned(os.environ.get("SABOTEUR_TUNING", "many-units")):
         status = main(arguments)
     if is_chosen:
         saboteur.report()

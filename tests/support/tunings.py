@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 from cdenprop_mpi import tuning
 
-FEW_STATES = {"FEW_STATES": 10**6}
-TILED = {"FEW_STATES": 0}
+FEW_STATES = {"FEW_STATES": 10**6, "SMALL_JOB_FLOPS": 0}
+TILED = {"FEW_STATES": 0, "SMALL_JOB_FLOPS": 0}
 TINY_PIECES = {
     "TILE_SIDE": 5,
     "APPLY_STATES": 3,
@@ -18,6 +18,7 @@ TINY_PIECES = {
     "PAIR_TILE_TERMS": 8,
     "TILE_DETERMINANTS": 7,
     "SHARED_BYTES": 64,
+    "SMALL_JOB_FLOPS": 0,
 }
 
 TUNINGS = {
@@ -26,7 +27,14 @@ TUNINGS = {
     "tiled": TILED,
     "few-states-tiny": FEW_STATES | TINY_PIECES,
     "tiled-tiny": TILED | TINY_PIECES,
-    "many-units": {"FEW_STATES": 3, "TILE_SIDE": 12, "UNIT_BYTES": 4000, "SHARED_BYTES": 64},
+    "many-units": {
+        "FEW_STATES": 3,
+        "TILE_SIDE": 12,
+        "UNIT_BYTES": 4000,
+        "SHARED_BYTES": 64,
+        "SMALL_JOB_FLOPS": 0,
+    },
+    "many-rounds": {"FEW_STATES": 3, "SLAB_BYTES": 200_000, "SHARED_BYTES": 64},
     "mixed-tiny": {"FEW_STATES": 3} | TINY_PIECES,
 }
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from math import prod
 from pathlib import Path
@@ -15,9 +15,9 @@ from cdenprop_mpi.formats.hdf5.checkpoint import Checkpoint, Identity, Unit, che
 from cdenprop_mpi.formats.hdf5.editing import editing
 from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.formats.hdf5.skeleton import write_record, write_skeleton
-from cdenprop_mpi.formats.hdf5.writers import Writing, create_with_hints, open_writer
+from cdenprop_mpi.formats.hdf5.writers import Corner, Writing, create_with_hints, open_writer
 from cdenprop_mpi.formats.safe_writing import check_destination, check_space, preallocate, publish, writing
-from cdenprop_mpi.model.outputs import Output, Region, Sink
+from cdenprop_mpi.model.outputs import Output, Region, Sink, Tile
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.team import Team
@@ -145,12 +145,24 @@ class ResultFile(Sink):
         return self._finished[output.path]
 
     def write(self, output: Output, tile: AnyArray, rows: range, columns: range) -> None:
+        self._store(self._writer.write, output, tile, rows, columns)
+
+    def write_from_root(self, tiles: Sequence[Tile]) -> None:
+        for tile in tiles:
+            self._store(self._writer.write_alone, tile.output, tile.values, tile.rows, tile.columns)
+
+    def _store(
+        self,
+        put: Callable[[str, AnyArray, Corner], None],
+        output: Output,
+        tile: AnyArray,
+        rows: range,
+        columns: range,
+    ) -> None:
         meter = self._team.meter
         with meter.phase("write"), writing(self._path):
             tile = tile.astype(output.kind, order="C", copy=False)
-            self._writer.write(
-                output.path, tile, (rows.start - output.rows.start, columns.start - output.columns.start)
-            )
+            put(output.path, tile, (rows.start - output.rows.start, columns.start - output.columns.start))
         with meter.phase("checkpoint"):
             self._checksum += checksum(tile)
         meter.count("bytes_written", tile.nbytes)

@@ -125,6 +125,11 @@ class CollectiveWriter:
             if self._team.leaders:  # one rank does it for its node
                 self._write_back.note(sum(sizes))
 
+    def write_alone(self, path: str, tile: AnyArray, corner: Corner) -> None:
+        """Rank 0 writes a small tile, and the others take no part."""
+        with _through_mpi_io():
+            _put(self._file[path], tile, corner)
+
     def flush(self) -> None:
         """MPI-IO has already handed every write to the operating system."""
 
@@ -156,6 +161,11 @@ class SingleWriter:
         for slab, at in self._receive(tile, corner):
             _put(dataset, slab, at)
             self._write_back.note(slab.nbytes)
+
+    def write_alone(self, path: str, tile: AnyArray, corner: Corner) -> None:
+        """Rank 0 writes a small tile, and the others take no part."""
+        assert self._editor
+        _put(self._editor.file[path], tile, corner)
 
     def _send(self, tile: AnyArray, corner: Corner) -> None:
         assert self._team.comm
