@@ -74,6 +74,7 @@ test-processors:
 
 test-large:
 	@scripts/setup.sh test
+	$(BIN)/python -m pytest -m large $(PYTEST_ARGS)
 	$(BIN)/python -m pytest -s tests/large/above_2_gib.py $(PYTEST_ARGS)
 
 clean:

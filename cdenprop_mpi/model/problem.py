@@ -150,6 +150,11 @@ class Problem:
         return stored.ao_coefficients_in(self.extras, self.source, self.orbital_count)
 
     @property
+    def has_orbital_shapes(self) -> bool:
+        """Whether it has ``nuclei``, ``atomic_basis`` and ``ao_coefficients``, all three."""
+        return stored.missing_for_pictures(self.extras) is None
+
+    @property
     def boundary(self) -> Boundary:
         """The orbitals on the sphere, which the outer region needs."""
         return stored.boundary_in(self.extras, self.source, self.orbital_count, self.radius)

@@ -4,7 +4,6 @@ import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.engine.memory_sink import dyson_in_memory
-from cdenprop_mpi.model.extras import AO_COEFFICIENTS
 from cdenprop_mpi.observables.partial_waves import shares_of_waves
 from cdenprop_mpi.physics.orbital_values import BasisInSpace
 from cdenprop_mpi.units import EV_PER_HARTREE
@@ -22,7 +21,7 @@ def check_partial_waves(
 ) -> None:
     """Collective. Warn of the energies at which a target state's electron would leave above ``max_l``."""
     problem, max_l = region.problem, region.boundary.max_l
-    if AO_COEFFICIENTS not in problem.extras:
+    if not problem.has_orbital_shapes:
         return
     samples = np.unique(np.linspace(0, len(electron_energies) - 1, _SAMPLES).round().astype(int))
     energies = electron_energies[samples]

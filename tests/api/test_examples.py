@@ -10,10 +10,12 @@ from tests.support.launch import ROOT, assert_succeeded, mpirun, run
 
 def test_water_alone_and_under_mpirun(tmp_path):
     script, sigmas = [sys.executable, ROOT / "examples/water.py"], []
-    for start in (lambda: run(script, cwd=tmp_path), lambda: mpirun(2, script, cwd=tmp_path)):
+    options = {"cwd": tmp_path, "env": {"OMP_NUM_THREADS": "1"}}  # other tests run beside it
+    for start in (lambda: run(script, **options), lambda: mpirun(2, script, **options)):
         assert_succeeded(process := start())
         assert (tmp_path / "water.png").read_bytes().startswith(b"\x89PNG")
         (tmp_path / "water.png").unlink()
+        assert "Warning" not in process.stderr
         [line] = process.stdout.splitlines()
         sigmas.append(float(line.split()[0]))
     assert sigmas[0] == pytest.approx(sigmas[1], abs=2e-3)

@@ -9,13 +9,18 @@ import pytest
 import cdenprop_mpi as cd
 from cdenprop_mpi.cli.run import DEMO_INPUT
 from cdenprop_mpi.units import EV_PER_HARTREE
+from tests.support.commands import call, notes
 from tests.support.compare import assert_close
 from tests.support.launch import PROGRAM, ROOT, assert_succeeded, mpirun, run
 
+TUTORIAL = "docs/tutorials/command-line.md"
 
-def blocks(page, language):
-    """The page's code in that language, as one script."""
-    code = "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S))
+
+def blocks(page, language, sections=None):
+    """The page's code in that language, as one script; or only that of some of its sections."""
+    parts = re.split(r"^## ", (ROOT / page).read_text(), flags=re.M)
+    text = "".join(part for part in parts if sections is None or part.partition("\n")[0] in sections)
+    code = "".join(re.findall(rf"```{language}\n(.*?)```", text, re.S))
     assert code, f"{page} has no {language} block"
     return code
 
@@ -27,15 +32,29 @@ def run_python_of(page, folder):
     return process.stdout
 
 
-def test_tutorial(tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    for line in blocks("docs/tutorials/command-line.md", "sh").splitlines():
+def run_commands_of(sections, folder):
+    (folder / "examples").symlink_to(ROOT / "examples")
+    for line in blocks(TUTORIAL, "sh", sections).splitlines():
         launcher, _, arguments = map(shlex.split, line.partition("cdenprop-mpi"))
-        command, options = [*PROGRAM, *arguments], {"cwd": tmp_path, "env": {"OMP_NUM_THREADS": "1"}}
-        assert_succeeded(mpirun(launcher[-1], command, **options) if launcher else run(command, **options))
+        if launcher:
+            process = mpirun(launcher[-1], [*PROGRAM, *arguments], cwd=folder, env={"OMP_NUM_THREADS": "1"})
+        else:
+            process = call(folder, *arguments)
+        assert_succeeded(process)
+        if arguments[0] == "prepare":
+            assert not notes(process)  # the examples are sound models
         if "-o" in arguments:
-            assert (tmp_path / arguments[arguments.index("-o") + 1]).stat().st_size
+            assert (folder / arguments[arguments.index("-o") + 1]).stat().st_size
 
+
+@pytest.mark.large
+def test_tutorial_on_co2(tmp_path):
+    run_commands_of(["CO2"], tmp_path)
+
+
+def test_tutorial(tmp_path):
+    assert blocks(TUTORIAL, "sh") == blocks(TUTORIAL, "sh", ["Water", "H2", "CO2"])
+    run_commands_of(["Water", "H2"], tmp_path)
     water, demo = cd.load_problem(tmp_path / "water.h5"), cd.load_problem(DEMO_INPUT)
     for path, states in demo.eigenstates.items():
         assert_close(water.eigenstates[path].energies[:10], states.energies[:10], 1e-6, path)

@@ -13,7 +13,7 @@ from tests.support.reference import Reference, densities, dyson
 from tests.support.sabotage import WRITERS, in_one_launch
 from tests.support.shared import CASES, exact_case
 
-RANKS = [1, 2, 3, 4, 6, 7]
+RANKS = [1, 2, 3, 4, pytest.param(6, marks=pytest.mark.large), pytest.param(7, marks=pytest.mark.large)]
 
 
 class Batch:

@@ -10,8 +10,6 @@ import pytest
 
 import cdenprop_mpi as cd
 
-pytestmark = pytest.mark.filterwarnings("ignore::cdenprop_mpi.ModelWarning")
-
 WITH_AN_ENERGY = [
     "natural-orbitals-rising",
     "grouped-by-irrep-in-subgroup",
