@@ -14,6 +14,12 @@ TILE_SIDE = 3200
 # memory.
 INNER_WIDTH = 768
 
+# From this size on, a job's product runs in a second thread, beside its reading, pooling and writing.
+OVERLAP_FLOPS = 10**9
+
+# Bytes that a rank reads or writes at a time meanwhile: short beside one BLAS call, and long for a disk.
+CHORE_BYTES = 2**23
+
 # States to which Mu is applied in one go: a multiple of the 32 lanes of the sparse kernel.
 APPLY_STATES = 32
 

@@ -14,6 +14,14 @@ cdef extern from "intrinsics.h" nogil:
 # Spin couplings that cancel leave a few units of rounding; this much of a row's largest is such a zero.
 cdef double ROUNDING = 1e-15
 
+ctypedef fused source_number:
+    float
+    double
+
+ctypedef fused out_number:
+    float
+    double
+
 cdef enum:
     AHEAD = 8  # rows of the right factor that are fetched early
 
@@ -179,10 +187,10 @@ def renumber(const int64_t[::1] columns, int64_t column_count):
     return np.asarray(distinct)[:count], np.asarray(positions)
 
 
-def transpose(const double[:, :] source, double[:, :] out, double factor=1):
+def transpose(const source_number[:, :] source, out_number[:, :] out, double factor=1):
     """out = factor * source.T, in blocks that stay in the cache. Both have contiguous rows."""
     cdef int64_t rows = source.shape[0], columns = source.shape[1], top, left, row, column, bottom
-    cdef double* target
+    cdef out_number* target
     with nogil:
         for top in range(0, rows, 32):
             bottom = min(top + 32, rows)
@@ -190,4 +198,4 @@ def transpose(const double[:, :] source, double[:, :] out, double factor=1):
                 for column in range(left, min(left + 64, columns)):
                     target = &out[column, 0]
                     for row in range(top, bottom):
-                        target[row] = factor * source[row, column]
+                        target[row] = <out_number> (factor * source[row, column])

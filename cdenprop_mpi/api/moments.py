@@ -7,6 +7,7 @@ from cdenprop_mpi.api.common import call
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.hdf5.input import write_problem
 from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.model.outputs import Precision
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.validation import validated
@@ -52,6 +53,7 @@ def compute(
     overwrite: bool = False,
     memory: int | None = None,
     resume: bool = False,
+    precision: Precision = "double",
     verbose: bool = False,
 ) -> Result:
     """Compute moments, Dyson orbitals and densities, as the command ``run`` does.
@@ -65,12 +67,14 @@ def compute(
         overwrite: whether an existing ``output`` may be replaced.
         memory: the most that a rank may use, in bytes; by default its share of the SLURM or cgroup limit.
         resume: keep the work of an interrupted run with this input and selection.
+        precision: "single" multiplies and stores the moments between blocks and state groups in 32 bits.
+            That halves time and space, with errors of up to about 1e-6 of a matrix's largest moment.
         verbose: print progress and notes, as the command does.
 
     Returns:
         The result file, which is opened when it is first read.
     """
-    options = RunOptions(overwrite=overwrite, memory=memory, resume=resume)
+    options = RunOptions(overwrite=overwrite, memory=memory, resume=resume, precision=precision)
     with call(comm, verbose) as (team, listener):
         problem = open_problem(team, problem)
         listener.start(problem.source)

@@ -129,4 +129,5 @@ def run_options_from(arguments: argparse.Namespace) -> "RunOptions":
         hints=dict(arguments.hint),
         memory=getattr(arguments, "memory", None),
         resume=getattr(arguments, "resume", False),
+        precision=getattr(arguments, "precision", "double"),
     )

@@ -20,6 +20,13 @@ def register(commands: options.Commands) -> None:
     run.add_argument("input", type=Path, help="an HDF5 input file")
     run.add_argument("-o", "--output", type=Path, required=True, help="the HDF5 result file")
     options.add_selection(run)
+    run.add_argument(
+        "--precision",
+        choices=("double", "single"),
+        default="double",
+        help="of the moments between blocks and state groups. single halves time and space, with errors "
+        "of up to about 1e-6 of a matrix's largest moment; default: double",
+    )
     run.set_defaults(handler=_run)
 
     text = "run a small molecule that ships with the program, and show the result"

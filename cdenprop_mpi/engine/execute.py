@@ -12,7 +12,7 @@ from cdenprop_mpi.engine.ledger import Ledger
 from cdenprop_mpi.engine.moments import compute_moments
 from cdenprop_mpi.engine.plan import DysonJob, Job, MomentJob, bases_of, cost
 from cdenprop_mpi.engine.workspace import Workspace
-from cdenprop_mpi.kernels.blas import load_dgemm
+from cdenprop_mpi.kernels.blas import load_blas
 from cdenprop_mpi.model.outputs import Output, Region, Sink, Tile
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.states import target_basis
@@ -27,7 +27,7 @@ def execute(
     ``memory`` caps each rank, in bytes.
     """
     if any(isinstance(job, MomentJob) and not job.has_few_states for job in jobs):
-        load_dgemm()  # the limit below reaches only libraries that are loaded
+        load_blas()  # the limit below reaches only libraries that are loaded
     workspace = Workspace(team, problem, memory)
     costs = {job: cost(problem, job) for job in jobs}
     total = sum(costs.values())

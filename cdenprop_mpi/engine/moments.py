@@ -8,19 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import AnyArray, Floats, as_slice
+from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.engine.assembly import basis_operator
 from cdenprop_mpi.engine.ledger import Ledger
-from cdenprop_mpi.engine.panels import MARGIN, Panels
 from cdenprop_mpi.engine.plan import MomentJob
+from cdenprop_mpi.engine.tiles import TiledMoments
 from cdenprop_mpi.engine.vectors import Stream
 from cdenprop_mpi.engine.workspace import Workspace
-from cdenprop_mpi.kernels.contraction import transpose
 from cdenprop_mpi.model.outputs import Region, Sink
-from cdenprop_mpi.model.states import States
-from cdenprop_mpi.parallel.grid import Layout
 from cdenprop_mpi.parallel.shared import concatenate
-from cdenprop_mpi.physics.basis_operator import BasisOperator
 from cdenprop_mpi.physics.complex_states import combine
 from cdenprop_mpi.physics.moments import moments
 from cdenprop_mpi.physics.sparse import transposed
@@ -29,7 +25,7 @@ from cdenprop_mpi.physics.sparse import transposed
 def compute_moments(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[float]:
     if job.has_few_states:
         return _few_states(workspace, job, sink)
-    return _many_states(workspace, job, sink)
+    return TiledMoments(workspace, job, sink).compute()
 
 
 def _region(job: MomentJob, op: int, of_few: range, of_many: range) -> Region:
@@ -103,84 +99,6 @@ def _stream_product(workspace: Workspace, stream: Stream, columns: Floats) -> Fl
         product = np.vstack([np.empty((0, columns.shape[1])), *pieces])
     meter.count("flops", 2 * len(product) * columns.size)
     return product
-
-
-def _many_states(workspace: Workspace, job: MomentJob, sink: Sink) -> Iterator[float]:
-    """Panel against panel on the process grid. A side with itself needs only the panels of one triangle."""
-    grid = workspace.grid
-    few, many = job.few, job.many
-    operator = basis_operator(workspace, many.basis, few.basis, job.operators, pooled=True)
-    longest = _panel_length(workspace, job, operator.bra_size)
-    few_layout = grid.row_layout if job.few_is_bra else grid.column_layout
-    many_layout = grid.column_layout if job.few_is_bra else grid.row_layout
-    with_itself = few == many
-
-    for op, parity in enumerate(operator.parities):
-        ledger, path = Ledger(sink, [job.outputs[op]]), job.outputs[op].path
-        inners = _pieces_of_many(job, ledger, longest)
-        for place, outer in enumerate(_pieces_of_few(job, ledger, longest)):
-            needed = inners[place:] if with_itself else inners
-            pending = [inner for inner in needed if not _is_done(job, ledger, outer, inner)]
-            if not pending:
-                continue
-            acted_layout = few_layout(outer, few.rows_per_state)
-            acted = _acted_share(workspace, few, acted_layout, operator, op, parity if job.few_is_bra else 1)
-            for inner in pending:
-                plain_layout = many_layout(inner, many.rows_per_state)
-                plain = _plain_share(workspace, many, plain_layout)
-                symmetry = parity if with_itself and inner == outer else 0
-                if job.few_is_bra:
-                    rows, columns = acted_layout, plain_layout
-                    tile = grid.product(acted, plain, rows, columns, symmetry, workspace.slab_bytes)
-                else:
-                    rows, columns = plain_layout, acted_layout
-                    tile = grid.product(plain, acted, rows, columns, symmetry, workspace.slab_bytes)
-                del plain
-                _write(sink, job, op, tile, rows.own_side, columns.own_side)
-                regions = [Region(path, rows.span, columns.span)]
-                if with_itself and inner != outer:
-                    regions.append(Region(path, columns.span, rows.span))
-                    _write(sink, job, op, transposed(tile, parity), columns.own_side, rows.own_side)
-                del tile
-                sink.commit(regions)
-                yield len(regions) * len(outer) * len(inner) / (len(few) * len(many) * len(job.operators))
-            del acted
-
-
-def _panel_length(workspace: Workspace, job: MomentJob, basis_size: int) -> int:
-    """The most states in a panel that the memory allows."""
-    panels = Panels(job, basis_size, workspace.team.size, workspace.slab_bytes)
-    room = workspace.room()
-    longest = panels.longest(room)
-    if longest:
-        return longest
-    workspace.too_little_memory(panels.peak(panels.shortest) + MARGIN - room)
-    return panels.shortest
-
-
-def _plain_share(workspace: Workspace, states: States, layout: Layout) -> Floats:
-    own = layout.rows(layout.own_share)
-    share = np.empty((len(own), workspace.problem.eigenstates[states.basis].basis_size))
-    with workspace.team.meter.phase("read"):
-        for piece, rows in workspace.vectors.own_share(states, layout.span, layout.own_share):
-            share[as_slice(layout.rows(piece), own.start)] = rows
-    return share
-
-
-def _acted_share(
-    workspace: Workspace, states: States, layout: Layout, operator: BasisOperator, op: int, sign: int
-) -> Floats:
-    """sign * Mu v for this rank's states, as rows. The states themselves are never all in memory."""
-    own = layout.rows(layout.own_share)
-    share = np.empty((len(own), operator.bra_size))
-    step = tuning.APPLY_STATES
-    with workspace.team.meter.phase("apply"):
-        for piece, rows in workspace.vectors.own_share(states, layout.span, layout.own_share, least=step):
-            out = share[as_slice(layout.rows(piece), own.start)]
-            for start in range(0, len(rows), step):
-                [acted] = operator.apply(range(op, op + 1), transposed(rows[start : start + step]))
-                transpose(acted, out[start : start + step], sign)
-    return share
 
 
 def _write(sink: Sink, job: MomentJob, op: int, elements: AnyArray, bras: range, kets: range) -> None:

@@ -4,6 +4,8 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from math import sqrt
 
+import numpy as np
+
 from cdenprop_mpi import tuning
 from cdenprop_mpi.engine.plan import MomentJob
 from cdenprop_mpi.parallel.grid import grid_shape, inner_slabs
@@ -18,6 +20,11 @@ MARGIN = 32 * 10**6
 def slab_bytes(room: float) -> int:
     """The size of a buffer, given the bytes that a rank has to spare."""
     return int(min(tuning.SLAB_BYTES, max(room / 16, 2**20)))
+
+
+def chore_bytes(slab_bytes: int) -> int:
+    """What a rank reads or writes at a time while it multiplies."""
+    return min(tuning.CHORE_BYTES, slab_bytes)
 
 
 @dataclass(frozen=True)
@@ -38,10 +45,17 @@ class Panels:
         height, width = (
             -(-length // parts) for length, parts in zip((rows, columns), grid_shape(self.ranks), strict=True)
         )
-        shares = (-(-rows // self.ranks) + -(-columns // self.ranks)) * self.size
-        pooled = (height + width) * max(map(len, inner_slabs(self.size, max(height, width), self.slab_bytes)))
-        copies = 2 if job.bra == job.ket or job.bra.is_complex or job.ket.is_complex else 1
-        return _BUFFERS + 8 * (shares + pooled + copies * height * width)
+        bras, kets = (-(-length // self.ranks) * self.size for length in (rows, columns))
+        tile = height * width
+        slab = max(map(len, inner_slabs(self.size, max(height, width), self.slab_bytes)))
+        grid_rows, grid_columns = grid_shape(self.ranks)
+        # Two slabs are held, of each side that is pooled at all.
+        pooled = 2 * slab * ((height if grid_columns > 1 else 0) + (width if grid_rows > 1 else 0))
+        beside = tile if job.bra == job.ket else 0  # halves of a tile, on their way to their mirror images
+        if len(job.operators) > 1 or states < len(job.many):
+            beside = max(beside + tile, bras, kets)  # the last tile, and then the next panel
+        number = np.dtype(job.outputs[0].real_kind).itemsize
+        return _BUFFERS + number * (bras + kets + tile + pooled + beside)
 
     def longest(self, room: float) -> int:
         """The most states in a panel, or 0 if not even a few a rank fit in ``room`` bytes."""
@@ -49,6 +63,8 @@ class Panels:
             side.rows_per_state for side in self.job.sides
         )
         choices = range(min(self.shortest, preferred), preferred + 1)
+        if self.peak(preferred) <= room - MARGIN:
+            return preferred  # if it is the only panel, it may need less than shorter ones
         fitting = bisect_right(choices, room - MARGIN, key=self.peak)
         return choices[fitting - 1] if fitting else 0
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.errors import fault, suggestion
-from cdenprop_mpi.model.outputs import Output
+from cdenprop_mpi.errors import InputError, fault, suggestion
+from cdenprop_mpi.model.outputs import Output, Precision
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.states import States, inner_states, parse_states, target_basis, target_states
@@ -90,8 +91,13 @@ class DensityJob:
 Job = MomentJob | DysonJob | DensityJob
 
 
-def plan_jobs(problem: Problem, selection: Selection) -> list[Job]:
-    """The jobs of a run, in order. A selection that names what the problem lacks is an ``InputError``."""
+def plan_jobs(problem: Problem, selection: Selection, precision: Precision = "double") -> list[Job]:
+    """The jobs of a run, in order. A selection that names what the problem lacks is an ``InputError``.
+
+    ``precision`` is that of the moments between blocks and state groups. All else is small, and double.
+    """
+    if precision not in get_args(Precision):
+        raise InputError(f"precision: {precision!r} is neither 'double' nor 'single'")
     inner, targets = inner_states(problem), target_states(problem)
 
     def chosen(item: str, known: dict[str, States], default: Sequence[States]) -> list[States]:
@@ -120,8 +126,8 @@ def plan_jobs(problem: Problem, selection: Selection) -> list[Job]:
     ions = chosen("dyson_targets", targets, list(targets.values()))
 
     return [
-        *_moment_jobs(problem, "target_moments", sets, sets, operators),
-        *_moment_jobs(problem, "moments", bras, kets, operators),
+        *_moment_jobs(problem, "target_moments", sets, sets, operators, "double"),
+        *_moment_jobs(problem, "moments", bras, kets, operators, precision),
         *_dyson_jobs(problem, chosen("dyson", inner, lowest), ions),
         *_density_jobs(problem, "target_densities", selection.target_densities, targets),
         *_density_jobs(problem, "densities", selection.densities, inner),
@@ -137,7 +143,12 @@ def _output(path: str, rows: States, columns: States, *more: int, is_complex: bo
 
 
 def _moment_jobs(
-    problem: Problem, group: str, bras: list[States], kets: list[States], operators: list[str]
+    problem: Problem,
+    group: str,
+    bras: list[States],
+    kets: list[States],
+    operators: list[str],
+    precision: Precision,
 ) -> Iterator[MomentJob]:
     seen = set()
     for bra in bras:
@@ -150,9 +161,8 @@ def _moment_jobs(
                 seen.add((bra, ket))
                 paths = [f"{group}/{name}/{bra.name}/{ket.name}" for name in allowed]
                 is_complex = bra.is_complex or ket.is_complex
-                yield MomentJob(
-                    bra, ket, allowed, tuple(_output(p, bra, ket, is_complex=is_complex) for p in paths)
-                )
+                outputs = tuple(Output(path, bra.span, ket.span, (), is_complex, precision) for path in paths)
+                yield MomentJob(bra, ket, allowed, outputs)
 
 
 def _dyson_jobs(problem: Problem, chosen: list[States], ions: list[States]) -> Iterator[DysonJob]:

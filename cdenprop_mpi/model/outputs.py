@@ -1,11 +1,15 @@
 """The arrays that a run produces, as the engine and the result file both see them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from cdenprop_mpi.arrays import AnyArray
+
+Precision = Literal["double", "single"]
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,8 @@ class Output:
     columns: range
     element_shape: tuple[int, ...] = ()
     is_complex: bool = False
+    # The repr identifies what was selected, and the precision is no part of that.
+    precision: Precision = field(default="double", repr=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -24,11 +30,19 @@ class Output:
 
     @property
     def kind(self) -> type:
-        return complex if self.is_complex else float
+        """The type of an element."""
+        if self.is_complex:
+            return np.complex64 if self.precision == "single" else np.complex128
+        return self.real_kind
+
+    @property
+    def real_kind(self) -> type:
+        """The type of an element's real part."""
+        return np.float32 if self.precision == "single" else np.float64
 
     @property
     def nbytes(self) -> int:
-        return prod(self.shape) * (16 if self.is_complex else 8)
+        return prod(self.shape) * np.dtype(self.kind).itemsize
 
 
 @dataclass(frozen=True, eq=False)

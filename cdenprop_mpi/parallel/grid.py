@@ -6,21 +6,20 @@ time. For n x n matrices a rank therefore holds O(n^2 / P) and receives O(n^2 / 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, pairwise
 from math import isqrt
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import Floats, as_slice, part, slabs
+from cdenprop_mpi.arrays import AnyArray, as_slice, part, slabs
 from cdenprop_mpi.kernels.contraction import transpose
 from cdenprop_mpi.parallel import transfer
+from cdenprop_mpi.parallel.pipeline import Pipeline, Task
 from cdenprop_mpi.parallel.team import Team
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 Rectangle = tuple[range, range]
 
@@ -57,6 +56,11 @@ class Layout:
     def own_side(self) -> range:
         return self.side(self.own // self.group)
 
+    @property
+    def longest_side(self) -> int:
+        """The most rows that any rank's side has."""
+        return self.width * -(-len(self.span) * self.group // self.shares)
+
     def side(self, index: int) -> range:
         return part(self.span, index, self.shares // self.group)
 
@@ -69,10 +73,35 @@ class Layout:
         return [self.width * len(part(self.span, first + k, self.shares)) for k in range(self.group)]
 
 
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A rank's part of C, whose ``values`` are complete after ``Grid.finish``."""
+
+    rows: Layout
+    columns: Layout
+    parity: int
+    values: AnyArray
+    wait: Task = lambda: None  # for the last step of its product
+
+    @property
+    def top(self) -> range:
+        """Its rows of C."""
+        return self.rows.rows(self.rows.own_side)
+
+    @property
+    def left(self) -> range:
+        """Its columns of C."""
+        return self.columns.rows(self.columns.own_side)
+
+    def view(self, down: range, across: range) -> AnyArray:
+        """A rectangle of C that lies in this tile."""
+        return self.values[as_slice(down, self.top.start), as_slice(across, self.left.start)]
+
+
 class Grid:
     """Rank r * columns + c sits in row r and column c. ``add_product(a, b, c)`` is the local c += a b^T."""
 
-    def __init__(self, team: Team, add_product: Callable[[Floats, Floats, Floats], None]) -> None:
+    def __init__(self, team: Team, add_product: Callable[[AnyArray, AnyArray, AnyArray], None]) -> None:
         self._add_product = add_product
         self.team = team
         self.rows, self.columns = grid_shape(team.size)
@@ -87,73 +116,91 @@ class Grid:
         return Layout(span, width, self.team.size, self.rows, self.column * self.rows + self.row)
 
     def product(
-        self, a: Floats, b: Floats, rows: Layout, columns: Layout, parity: int, slab_bytes: int
-    ) -> Floats:
-        """This rank's tile of A B^T, from its shares of A and B.
+        self, a: AnyArray, b: AnyArray, rows: Layout, columns: Layout, parity: int, slab_bytes: int
+    ) -> AnyArray:
+        """This rank's tile of A B^T, from its shares of A and B, in their precision.
 
         ``parity`` = +1 or -1 promises that C^T = parity C. Only half of C is then computed. No buffer
         is larger than ``slab_bytes``.
         """
+        with Pipeline(self.team, threaded=False) as pipeline:
+            tile = self.begin(pipeline, a, b, rows, columns, parity, slab_bytes)
+        self.finish(tile)
+        return tile.values
+
+    def begin(
+        self,
+        pipeline: Pipeline,
+        a: AnyArray,
+        b: AnyArray,
+        rows: Layout,
+        columns: Layout,
+        parity: int,
+        slab_bytes: int,
+    ) -> Tile:
+        """``product``, with the pipeline's chores done on the way. Its last step is under way on return."""
         top, left = rows.rows(rows.own_side), columns.rows(columns.own_side)
-        halves = list(self._halves(rows, columns)) if parity else []
-        steps = list(_staircase(_intersection(top, left))) if parity else []
-        wanted = (
-            [half for half, owner, _ in halves if owner == self.team.rank] + steps
-            if parity
-            else [(top, left)]
-        )
-        blocks = self._multiply(a, b, rows, columns, [block for block in wanted if all(block)], slab_bytes)
-        if not parity:
-            return blocks.get((top, left), np.zeros((len(top), len(left))))
+        tile = Tile(rows, columns, parity, np.zeros((len(top), len(left)), a.dtype))
+        wanted = [(top, left)]
+        if parity:
+            wanted = [half for half, owner, _ in self._halves(rows, columns) if owner == self.team.rank]
+            wanted += _staircase(_intersection(top, left))
+        elements = sum(len(down) * len(across) for down, across in wanted)
+        inner = inner_slabs(a.shape[1], max(rows.longest_side, columns.longest_side), slab_bytes)
+        for index, slab in enumerate(inner):
+            with self._pooling(pipeline, a[:, as_slice(slab)], b[:, as_slice(slab)], tile) as pooled:
+                # During the first slab the previous tile is still being computed, and cannot be written.
+                if index > 0:
+                    pipeline.do_chores(steps_left=len(inner) - index)
+            pipeline.compute(partial(self._multiply, *pooled, tile, wanted))
+            self.team.meter.count("flops", 2 * elements * len(slab))
+        pipeline.do_chores()
+        return replace(tile, wait=pipeline.latest_step())
 
-        tile = np.empty((len(top), len(left)))
+    def finish(self, tile: Tile) -> None:
+        """Wait for a tile's product, and fill in what symmetry has saved."""
+        tile.wait()
+        if not tile.parity:
+            return
+        for step, across in _staircase(_intersection(tile.top, tile.left)):
+            beyond = range(step.stop, across.stop)
+            transpose(tile.view(step, beyond), tile.view(beyond, step), tile.parity)
+        for (down, across), block in self._exchange(tile):
+            transpose(block, tile.view(across, down), tile.parity)
 
-        def view(down: range, across: range) -> Floats:
-            return tile[as_slice(down, top.start), as_slice(across, left.start)]
+    def _multiply(self, a: AnyArray, b: AnyArray, tile: Tile, wanted: list[Rectangle]) -> None:
+        """Add one slab's part to some rectangles of a tile."""
+        for down, across in wanted:
+            some_a, some_b = a[as_slice(down, tile.top.start)], b[as_slice(across, tile.left.start)]
+            self._add_product(some_a, some_b, tile.view(down, across))
 
-        for down, across in steps:
-            block = blocks.pop((down, across))
-            transpose(block, view(across, down), parity)
-            view(down, across)[...] = block
-        for (down, across), block in blocks.items():
-            view(down, across)[...] = block
-        for (down, across), block in self._exchange(halves, blocks):
-            transpose(block, view(across, down), parity)
-        return tile
-
-    def _multiply(
-        self, a: Floats, b: Floats, rows: Layout, columns: Layout, wanted: list[Rectangle], slab_bytes: int
-    ) -> dict[Rectangle, Floats]:
-        meter = self.team.meter
-        top, left = rows.rows(rows.own_side), columns.rows(columns.own_side)
-        tallest = max(
-            layout.width * -(-len(layout.span) * layout.group // layout.shares) for layout in (rows, columns)
-        )
-        inner = inner_slabs(a.shape[1], tallest, slab_bytes)
-        buffers = [np.empty(len(side) * max(map(len, inner), default=0)) for side in (top, left)]
-        blocks = {(down, across): np.zeros((len(down), len(across))) for down, across in wanted}
-        for slab in inner:
-            self.team.sync()
-            pooled_a = self._pool(self._along_row, a[:, as_slice(slab)], rows, buffers[0])
-            pooled_b = self._pool(self._along_column, b[:, as_slice(slab)], columns, buffers[1])
-            with meter.phase("product"):
-                for (down, across), block in blocks.items():
-                    self._add_product(
-                        pooled_a[as_slice(down, top.start)], pooled_b[as_slice(across, left.start)], block
-                    )
-                    meter.count("flops", 2 * block.size * len(slab))
-        return blocks
-
-    def _pool(self, comm: "Intracomm | None", own: Floats, layout: Layout, buffer: Floats) -> Floats:
-        with self.team.meter.phase("communicate"):
-            counts = layout.pooled_rows()
-            pooled = buffer[: sum(counts) * own.shape[1]].reshape(sum(counts), own.shape[1])
-            start = sum(counts[: layout.own % layout.group])
-            pooled[start : start + len(own)] = own
-            if comm is not None:
-                transfer.complete(comm, pooled, counts)
-        self.team.meter.count("bytes_received", pooled.nbytes - own.nbytes)
-        return pooled
+    @contextmanager
+    def _pooling(self, pipeline: Pipeline, a: AnyArray, b: AnyArray, tile: Tile) -> Iterator[list[AnyArray]]:
+        """The rows of a slab of A and of B that a tile needs. They travel during the ``with`` block."""
+        team, pooled, exchanges = self.team, [], []
+        with team.meter.phase("communicate"):
+            for name, own, layout, comm in (
+                ("a", a, tile.rows, self._along_row),
+                ("b", b, tile.columns, self._along_column),
+            ):
+                if comm is None or comm.size == 1:
+                    pooled.append(own)
+                    continue
+                counts = layout.pooled_rows()
+                whole = pipeline.buffer(name, (sum(counts), own.shape[1]), own.dtype)
+                start = sum(counts[: comm.rank])
+                whole[start : start + len(own)] = own
+                pooled.append(whole)
+                exchanges.append((comm, whole, counts))
+                team.meter.count("bytes_received", whole.nbytes - own.nbytes)
+        team.sync()
+        requests = [transfer.start_completing(*exchange) for exchange in exchanges]
+        try:
+            yield pooled
+        finally:
+            # Every rank has started them, so they end even if one rank has failed since.
+            with team.meter.phase("communicate"):
+                team.wait(requests)
 
     def _halves(self, rows: Layout, columns: Layout) -> Iterator[tuple[Rectangle, int, int]]:
         """The off-diagonal work of a symmetric C, as (rectangle, who computes it, who owns its mirror image).
@@ -172,30 +219,26 @@ class Grid:
                 yield (part(segments[s], 0, 2), segments[t]), upper, lower
                 yield (segments[t], part(segments[s], 1, 2)), lower, upper
 
-    def _exchange(
-        self, halves: list[tuple[Rectangle, int, int]], blocks: dict[Rectangle, Floats]
-    ) -> list[tuple[Rectangle, Floats]]:
-        """Send each block to the owner of its mirror image, and return those that arrive here."""
+    def _exchange(self, tile: Tile) -> list[tuple[Rectangle, AnyArray]]:
+        """Send each computed half to the owner of its mirror image, and return those that arrive here."""
         team = self.team
         team.sync()
         requests, arrived = [], []
         with team.meter.phase("communicate"):
-            for half, source, destination in halves:
+            for half, source, destination in self._halves(tile.rows, tile.columns):
                 if not all(half):
                     continue
                 if team.comm is None or source == destination:
-                    arrived.append((half, blocks[half]))
+                    arrived.append((half, tile.view(*half)))
                 elif source == team.rank:
-                    requests += [
-                        team.comm.Isend(piece, destination) for piece in transfer.pieces(blocks[half])
-                    ]
+                    block = np.ascontiguousarray(tile.view(*half))
+                    requests += [team.comm.Isend(piece, destination) for piece in transfer.pieces(block)]
                 else:
-                    block = np.empty((len(half[0]), len(half[1])))
+                    block = np.empty((len(half[0]), len(half[1])), tile.values.dtype)
                     requests += [team.comm.Irecv(piece, source) for piece in transfer.pieces(block)]
                     arrived.append((half, block))
                     team.meter.count("bytes_received", block.nbytes)
-            for request in requests:
-                request.Wait()
+            team.wait(requests)
         return arrived
 
 

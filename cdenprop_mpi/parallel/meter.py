@@ -1,6 +1,6 @@
 """One rank's account of where its time went and how much work it did."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from time import perf_counter
@@ -27,10 +27,27 @@ class Meter:
         self.counts: dict[str, int] = dict.fromkeys(get_args(Count), 0)
         self._current: Phase = "plan"
         self._since = perf_counter()
+        self._product_clock: Callable[[], float] | None = None
+        self._product_since = 0.0
+
+    def overlap_with(self, product_clock: Callable[[], float] | None) -> None:
+        """Name the clock of a thread that multiplies meanwhile.
+
+        The time for which it runs counts as "product", so another phase gets only what it adds to the run.
+        """
+        self._switch(self._current)
+        self._product_clock = product_clock
+        self._product_since = product_clock() if product_clock else 0.0
 
     def _switch(self, phase: Phase) -> Phase:
         now, previous = perf_counter(), self._current
-        self.seconds[previous] += now - self._since
+        hidden = 0.0
+        if self._product_clock:
+            product_now = self._product_clock()
+            hidden = min(product_now - self._product_since, now - self._since)
+            self._product_since = product_now
+        self.seconds["product"] += hidden
+        self.seconds[previous] += now - self._since - hidden
         self._current, self._since = phase, now
         return previous
 

@@ -8,7 +8,7 @@ instead of waiting for it. One process without MPI is a team of one.
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
@@ -22,12 +22,15 @@ from cdenprop_mpi.parallel.resources import node_of, threads_per_rank
 from cdenprop_mpi.parallel.signals import stop_request
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+    from mpi4py.MPI import Intracomm, Request
 
 T = TypeVar("T")
 
 # How long a rank that has failed waits for the others to notice before it aborts them.
 PATIENCE_SECONDS = 5.0
+
+# How long a waiting rank leaves its core to its product before it calls MPI again.
+NAP_SECONDS = 0.0005
 
 
 class Team:
@@ -35,6 +38,7 @@ class Team:
 
     def __init__(self, comm: "Intracomm | None" = None) -> None:
         self.meter = Meter()
+        self.is_computing: Callable[[], bool] = lambda: False  # in a second thread: see pipeline.py
         self.rank, self.size = 0, 1
         self.node_sizes = [1]
         self.syncs = 0  # how often all its ranks have waited for each other
@@ -112,6 +116,13 @@ class Team:
         with self.meter.phase("wait"):
             self._agree(None)
 
+    def wait(self, requests: Iterable["Request"]) -> None:
+        """MPI's own waiting keeps a core busy, so it is used only if the core has nothing better to do."""
+        for request in requests:
+            while self.is_computing() and not request.Test():
+                time.sleep(NAP_SECONDS)
+            request.Wait()
+
     def _agree(self, error: BaseException | None) -> None:
         should_stop = self._whole is None and stop_request() is not None
         flags = total = np.array([error is not None, should_stop], np.int64)
@@ -119,7 +130,7 @@ class Team:
             self.syncs += 1
             request = self.comm.Iallreduce(flags, total := np.zeros_like(flags))
             if error is None:
-                request.Wait()
+                self.wait([request])
             else:
                 self._wait_or_abort(self.comm, request.Test, error)
         failures, stop_requests = total

@@ -10,7 +10,7 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import AnyArray, Floats, as_slice, slabs
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+    from mpi4py.MPI import Intracomm, Request
 
 
 def pieces(array: AnyArray) -> Iterator[AnyArray]:
@@ -44,3 +44,10 @@ def complete(comm: "Intracomm", array: AnyArray, counts: Sequence[int]) -> None:
         return
     for root, stop in enumerate(accumulate(counts)):
         broadcast(comm, array[stop - counts[root] : stop], root)
+
+
+def start_completing(comm: "Intracomm", slab: AnyArray, counts: Sequence[int]) -> "Request":
+    """``complete`` for a matrix that is one slab at most, without waiting for it."""
+    from mpi4py import MPI
+
+    return comm.Iallgatherv(MPI.IN_PLACE, (slab.reshape(-1), [n * slab.shape[1] for n in counts]))

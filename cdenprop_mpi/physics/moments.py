@@ -3,7 +3,7 @@
 ``BasisOperator.apply`` gives Mu V_ket^T. The product that remains is most of the work of a large run.
 """
 
-from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.kernels.blas import add_product
 
 
@@ -12,9 +12,10 @@ def moments(bras: Floats, acted: Floats) -> Floats:
     return bras @ acted
 
 
-def add_moments(bras: Floats, kets: Floats, out: Floats) -> None:
+def add_moments(bras: AnyArray, kets: AnyArray, out: AnyArray) -> None:
     """The same sum in instalments, for many states: out[k, l] += sum_x bras[k, x] kets[l, x].
 
-    x runs over some of the basis functions, and Mu has been applied to one of the two sides.
+    x runs over some of the basis functions, and Mu has been applied to one of the two sides. The arrays are
+    all in double precision, or all in single.
     """
     add_product(bras, kets, out)

@@ -18,6 +18,7 @@ from cdenprop_mpi.formats.hdf5.writers import Writing, has_parallel_hdf5
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Caveat
 from cdenprop_mpi.model.identity import fingerprint
+from cdenprop_mpi.model.outputs import Precision
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.observables.outer_part import outer_part_caveats
@@ -29,13 +30,14 @@ from cdenprop_mpi.version import __version__
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """How to run. None of these changes a result."""
+    """How to run. None of these but ``precision`` changes a result."""
 
     overwrite: bool = False
     resume: bool = False
     writer: Literal["auto", "parallel", "single"] = "auto"
     hints: Mapping[str, str] = field(default_factory=dict)
     memory: int | None = None  # bytes for each rank
+    precision: Precision = "double"  # of the moments between blocks and state groups
 
 
 def run(
@@ -46,15 +48,16 @@ def run(
     Returns each rank's figures, or None if a resumed run had nothing left to do.
     """
     started = datetime.now().astimezone()
-    jobs, input_digest = team.from_root(lambda: (plan_jobs(problem, selection), fingerprint(problem)))
+    jobs, input_digest = team.from_root(
+        lambda: (plan_jobs(problem, selection, options.precision), fingerprint(problem))
+    )
     caveats = team.from_root(lambda: _outer_part_caveats(problem, jobs))
     for caveat in caveats:
         listener.note(f"{problem.source}: {caveat.text}")
     problem = replace(problem, warnings=(*problem.warnings, *caveats))
     outputs = [output for job in jobs for output in job.outputs]
-    identity = Identity(
-        input_digest, sha256(repr(sorted(map(repr, outputs))).encode()).hexdigest(), __version__
-    )
+    selection_digest = sha256(repr(sorted(map(repr, outputs))).encode()).hexdigest()
+    identity = Identity(input_digest, selection_digest, __version__, options.precision)
     how = writing_options(team, options, listener)
     if not jobs:
         listener.mention("symmetry and spin forbid all that is selected: the result has energies only")

@@ -9,6 +9,7 @@ FEW_STATES = {"FEW_STATES": 10**6, "SMALL_JOB_FLOPS": 0}
 TILED = {"FEW_STATES": 0, "SMALL_JOB_FLOPS": 0}
 TINY_PIECES = {
     "TILE_SIDE": 5,
+    "OVERLAP_FLOPS": 0,
     "APPLY_STATES": 3,
     "STAIR_WIDTH": 2,
     "STREAM_BYTES": 300,
@@ -33,8 +34,10 @@ TUNINGS = {
         "UNIT_BYTES": 4000,
         "SHARED_BYTES": 64,
         "SMALL_JOB_FLOPS": 0,
+        "OVERLAP_FLOPS": 0,
     },
     "many-rounds": {"FEW_STATES": 3, "SLAB_BYTES": 200_000, "SHARED_BYTES": 64},
+    "tiled-tiny-in-turn": TILED | TINY_PIECES | {"OVERLAP_FLOPS": 10**30},
     "mixed-tiny": {"FEW_STATES": 3} | TINY_PIECES,
 }
 

@@ -30,9 +30,10 @@ class Identity(NamedTuple):
     input_sha256: str
     selection_sha256: str
     program_version: str
+    precision: str = "double"
 
     def difference(self, other: "Identity") -> str | None:
-        names = ("input", "selection", "program version")
+        names = ("input", "selection", "program version", "precision")
         return next(
             (name for name, ours, theirs in zip(names, self, other, strict=True) if ours != theirs), None
         )
@@ -44,8 +45,9 @@ class Unit(NamedTuple):
 
 
 def checksum(array: AnyArray) -> int:
-    """The sum of its 64-bit words modulo 2^64. Checksums of pieces add up, however the pieces were cut."""
-    return int(np.ascontiguousarray(array).reshape(-1).view(np.uint64).sum())
+    """The sum of its words modulo 2^64. Checksums of pieces add up, however the pieces were cut."""
+    word = np.uint32 if array.itemsize == 4 else np.uint64
+    return int(np.ascontiguousarray(array).reshape(-1).view(word).sum(dtype=np.uint64))
 
 
 class Checkpoint:

@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager
 from math import prod
 from pathlib import Path
 
+import numpy as np
+
 from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import AnyArray, as_slice, slabs
 from cdenprop_mpi.errors import InputError, Stopped
@@ -77,9 +79,8 @@ class ResultFile(Sink):
     def _has_this_result(self) -> bool:
         try:
             with Result(self._path) as result:
-                return all(
-                    result.provenance.get(name) == value for name, value in self._identity._asdict().items()
-                )
+                found = {"precision": "double"} | result.provenance  # older files do not say
+                return all(found.get(name) == value for name, value in self._identity._asdict().items())
         except InputError:
             return False
 
@@ -161,11 +162,18 @@ class ResultFile(Sink):
     ) -> None:
         meter = self._team.meter
         with meter.phase("write"), writing(self._path):
-            tile = tile.astype(output.kind, order="C", copy=False)
+            tile = self._as_stored(output, tile)
             put(output.path, tile, (rows.start - output.rows.start, columns.start - output.columns.start))
         with meter.phase("checkpoint"):
             self._checksum += checksum(tile)
         meter.count("bytes_written", tile.nbytes)
+
+    def _as_stored(self, output: Output, tile: AnyArray) -> AnyArray:
+        with np.errstate(over="ignore"):
+            tile = tile.astype(output.kind, order="C", copy=False)
+        if output.precision == "single" and not np.isfinite(tile).all():
+            raise InputError(f"{self._path}: {output.path} is too large for single precision; use double")
+        return tile
 
     def commit(self, regions: Sequence[Region]) -> None:
         with self._team.meter.phase("checkpoint"), writing(self._path):

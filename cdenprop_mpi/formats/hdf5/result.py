@@ -15,6 +15,11 @@ _ALL = slice(None)
 _COMPUTED = ("moments", "target_moments", "dyson", "densities", "target_densities")
 
 
+def _in_double(values: AnyArray) -> AnyArray:
+    """Moments may be stored in single precision. What is computed from them should lose no more."""
+    return np.asarray(values, np.promote_types(values.dtype, np.float64))
+
+
 class Result:
     """A result file, open for reading. Each method reads only what it returns, in atomic units.
 
@@ -100,9 +105,9 @@ class Result:
     ) -> AnyArray:
         direct, reverse = f"{group}/{operator}/{bra}/{ket}", f"{group}/{operator}/{ket}/{bra}"
         if direct in self._file or reverse not in self._file:
-            return np.asarray(self._dataset(direct)[rows, columns])
+            return _in_double(self._dataset(direct)[rows, columns])
         parity = int(self._file[f"operators/{operator}"].attrs["parity"])
-        return np.asarray(parity * self._file[reverse][columns, rows].conj().T)
+        return _in_double(parity * self._file[reverse][columns, rows].conj().T)
 
     def dyson(self, name: str, target_set: str, rows: slice = _ALL) -> AnyArray:
         """Dyson orbitals d[state, target state, p] = <i p|state>."""
