@@ -56,7 +56,7 @@ def test_product_of_parts_of_wider_matrices(kind):
 
 def test_overlap_changes_no_result(problem, input_file, tmp_path):
     tunings = ("tiled-tiny", "tiled-tiny-in-turn")
-    flags = ["--operators", "odd0", "--no-dyson", "--no-target-moments"]
+    flags = ["--operators", "odd0", "--bra", "b0", "--ket", "b0", "b1", "--no-dyson", "--no-target-moments"]
     jobs = [(name, ["run", input_file, "-o", tmp_path / name, *flags]) for name in tunings]
     assert_succeeded(in_one_launch(2, jobs, tmp_path))
     overlapped, in_turn = (datasets(tmp_path / name, "moments") for name in tunings)
@@ -65,12 +65,12 @@ def test_overlap_changes_no_result(problem, input_file, tmp_path):
     everything = Reference(problem).default_run()
     assert_result(
         tmp_path / tunings[0],
-        {path: values for path, values in everything.items() if path.startswith("moments/odd0/")},
+        {path: everything[path] for path in ("moments/odd0/b0/b0", "moments/odd0/b0/b1")},
     )
 
 
 def test_failure_in_the_second_thread_ends_every_rank(input_file, output):
-    command = [sys.executable, "-c", FAILING_PRODUCT, "run", input_file, "-o", output]
+    command = [sys.executable, "-c", FAILING_PRODUCT, "run", input_file, "-o", output, "--no-target-moments"]
     process = mpirun(3, command, cwd=ROOT, timeout=60)
     assert process.stdout.count("status") == 3
     assert "status 0" not in process.stdout

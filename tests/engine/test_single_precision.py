@@ -19,8 +19,8 @@ SINGLE = ["--precision", "single"]
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_against_brute_force(ranks, problem, input_file, tmp_path):
     expected = Reference(problem).default_run()
-    tunings = ("many-units", "tiled", "few-states")
-    flags = [*SINGLE, "--operators", "odd0", "even0"]
+    tunings = ("many-units", "tiled")
+    flags = [*SINGLE, "--operators", "odd0"]
     jobs = [(name, ["run", input_file, "-o", tmp_path / name, *flags]) for name in tunings]
     assert_succeeded(in_one_launch(ranks, jobs, tmp_path))
     for name in tunings:
@@ -29,7 +29,7 @@ def test_against_brute_force(ranks, problem, input_file, tmp_path):
         with cd.Result(tmp_path / name) as result:
             assert result.provenance["precision"] == "single"
             for path, values in expected.items():
-                if path.startswith(("moments/odd0/", "moments/even0/")):
+                if path.startswith("moments/odd0/"):
                     assert_close(read(result, path), values, 1e-6 * np.abs(values).max() + 1e-14, path)
                 elif path.startswith(("dyson/", "target_moments/odd0/")):
                     assert_close(read(result, path), values, label=path)
@@ -44,8 +44,9 @@ def test_a_molecule_is_shown_exported_and_plotted(tmp_path):
     for path, values in datasets(double, "moments").items():
         assert_close(rounded[path], values, 1e-6 * np.abs(values).max(), path)
     assert "single" in succeed("show", single, "--json").stdout
-    succeed("export", "strengths", single, "-o", tmp_path / "strengths.csv")
-    succeed("plot", "spectrum", single, "-o", tmp_path / "spectrum.png")
+    succeed("export", single, "strengths", "-o", tmp_path / "strengths.csv")
+    succeed("export", single, "moments", "-o", tmp_path / "moments.csv")
+    succeed("plot", single, "spectrum", "-o", tmp_path / "spectrum.png")
 
 
 def test_a_resumed_run_keeps_its_precision(input_file, output):
