@@ -152,7 +152,7 @@ class Grid:
                 # During the first slab the previous tile is still being computed, and cannot be written.
                 if index > 0:
                     pipeline.do_chores(steps_left=len(inner) - index)
-            pipeline.compute(partial(self._multiply, *pooled, tile, wanted))
+            pipeline.compute(partial(self._multiply, pooled[0], pooled[1], tile, wanted))
             self.team.meter.count("flops", 2 * elements * len(slab))
         pipeline.do_chores()
         return replace(tile, wait=pipeline.latest_step())
