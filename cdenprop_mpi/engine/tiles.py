@@ -20,7 +20,7 @@ from cdenprop_mpi.engine.workspace import Workspace
 from cdenprop_mpi.kernels.contraction import transpose
 from cdenprop_mpi.model.outputs import Region, Sink
 from cdenprop_mpi.model.states import States
-from cdenprop_mpi.parallel.grid import Layout, Tile
+from cdenprop_mpi.parallel.grid import GridTile, Layout
 from cdenprop_mpi.parallel.pipeline import Pipeline, Task
 from cdenprop_mpi.physics.complex_states import combine
 from cdenprop_mpi.physics.sparse import transposed
@@ -186,12 +186,12 @@ class TiledMoments:
                 chores.append(partial(self._write_mirrored, unit.op, tile, part(columns.own_side, k, count)))
         pipeline.defer([*chores, partial(self._sink.commit, regions)])
 
-    def _write(self, op: int, tile: Tile, bras: range) -> None:
+    def _write(self, op: int, tile: GridTile, bras: range) -> None:
         """Some rows of a tile."""
         elements = tile.view(tile.rows.rows(bras), tile.left)
         self._store(op, elements, bras, tile.columns.own_side)
 
-    def _write_mirrored(self, op: int, tile: Tile, kets: range) -> None:
+    def _write_mirrored(self, op: int, tile: GridTile, kets: range) -> None:
         """Some columns of a tile, as rows of its mirror image."""
         elements = tile.view(tile.top, tile.columns.rows(kets))
         mirrored = np.empty(elements.shape[::-1], elements.dtype)

@@ -74,7 +74,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class GridTile:
     """A rank's part of C, whose ``values`` are complete after ``Grid.finish``."""
 
     rows: Layout
@@ -137,10 +137,10 @@ class Grid:
         columns: Layout,
         parity: int,
         slab_bytes: int,
-    ) -> Tile:
+    ) -> GridTile:
         """``product``, with the pipeline's chores done on the way. Its last step is under way on return."""
         top, left = rows.rows(rows.own_side), columns.rows(columns.own_side)
-        tile = Tile(rows, columns, parity, np.zeros((len(top), len(left)), a.dtype))
+        tile = GridTile(rows, columns, parity, np.zeros((len(top), len(left)), a.dtype))
         wanted = [(top, left)]
         if parity:
             wanted = [half for half, owner, _ in self._halves(rows, columns) if owner == self.team.rank]
@@ -157,7 +157,7 @@ class Grid:
         pipeline.do_chores()
         return replace(tile, wait=pipeline.latest_step())
 
-    def finish(self, tile: Tile) -> None:
+    def finish(self, tile: GridTile) -> None:
         """Wait for a tile's product, and fill in what symmetry has saved."""
         tile.wait()
         if not tile.parity:
@@ -168,14 +168,16 @@ class Grid:
         for (down, across), block in self._exchange(tile):
             transpose(block, tile.view(across, down), tile.parity)
 
-    def _multiply(self, a: AnyArray, b: AnyArray, tile: Tile, wanted: list[Rectangle]) -> None:
+    def _multiply(self, a: AnyArray, b: AnyArray, tile: GridTile, wanted: list[Rectangle]) -> None:
         """Add one slab's part to some rectangles of a tile."""
         for down, across in wanted:
             some_a, some_b = a[as_slice(down, tile.top.start)], b[as_slice(across, tile.left.start)]
             self._add_product(some_a, some_b, tile.view(down, across))
 
     @contextmanager
-    def _pooling(self, pipeline: Pipeline, a: AnyArray, b: AnyArray, tile: Tile) -> Iterator[list[AnyArray]]:
+    def _pooling(
+        self, pipeline: Pipeline, a: AnyArray, b: AnyArray, tile: GridTile
+    ) -> Iterator[list[AnyArray]]:
         """The rows of a slab of A and of B that a tile needs. They travel during the ``with`` block."""
         team, pooled, exchanges = self.team, [], []
         with team.meter.phase("communicate"):
@@ -219,7 +221,7 @@ class Grid:
                 yield (part(segments[s], 0, 2), segments[t]), upper, lower
                 yield (segments[t], part(segments[s], 1, 2)), lower, upper
 
-    def _exchange(self, tile: Tile) -> list[tuple[Rectangle, AnyArray]]:
+    def _exchange(self, tile: GridTile) -> list[tuple[Rectangle, AnyArray]]:
         """Send each computed half to the owner of its mirror image, and return those that arrive here."""
         team = self.team
         team.sync()
