@@ -12,18 +12,26 @@ import mpi4py
 
 mpi4py.rc.initialize = False  # a process that has started MPI cannot start mpirun
 
-from benchmarks import counts, memory, speed  # noqa: E402
+from benchmarks import all_states, counts, memory, speed  # noqa: E402
 from benchmarks.harness import Bench  # noqa: E402
 
 BENCHMARKS = {
     each.__name__: each
     for each in (
-        speed.all_states,
+        all_states.all_states,
+        all_states.with_itself,
+        all_states.single,
+        all_states.slow,
+        all_states.pdgemm,
         speed.few_states,
         speed.target,
         speed.slater,
         speed.property_file,
-        speed.all_states_large,
+        all_states.all_states_large,
+        all_states.single_large,
+        all_states.slow_large,
+        all_states.with_itself_large,
+        all_states.published,
         memory.memory,
         memory.memory_cap,
         counts.counts,

@@ -12,6 +12,8 @@ from statistics import median
 
 import h5py
 
+from cdenprop_mpi.parallel.resources import THREAD_VARIABLES
+
 PROGRAM = [sys.executable, "-m", "cdenprop_mpi"]
 CORES = 2  # the ranks of our runs, and the threads of the baselines
 
@@ -26,7 +28,9 @@ def module(name, *arguments):
 
 def execute(command, threads=None):
     """The wall time of the whole process, and its output."""
-    environment = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+    environment = os.environ | (dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {})
+    # An installed package has its bytecode. Without it each rank would first compile the source.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     start = time.perf_counter()
     done = subprocess.run(
         list(map(str, command)), env=environment, capture_output=True, text=True, timeout=3600
@@ -48,7 +52,7 @@ def side_by_side(repeats, *measurements):
     return [median(column) for column in zip(*rounds, strict=True)]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Bench:
     """A scratch folder, with the synthetic inputs that have been asked for."""
 
@@ -65,11 +69,11 @@ class Bench:
             os.sync()  # or the kernel would write it back during a measurement
         return path
 
-    def run(self, size, *flags, ranks=CORES):
+    def run(self, size, *flags, ranks=CORES, program=PROGRAM):
         """The wall time of `run`, from the launcher's start to its end."""
         source = self.input(size)
         self.output.unlink(missing_ok=True)
-        return execute([*launcher(ranks), *PROGRAM, "run", source, "-o", self.output, *flags], threads=1)[0]
+        return execute([*launcher(ranks), *program, "run", source, "-o", self.output, *flags], threads=1)[0]
 
     def figures(self, path):
         """One of the last run's figures, for each rank."""

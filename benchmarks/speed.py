@@ -1,9 +1,6 @@
 """Whole-process times, beside their baselines."""
 
-import h5py
-import numpy as np
-
-from benchmarks.harness import CORES, execute, launcher, module, report, reported, side_by_side
+from benchmarks.harness import CORES, launcher, module, report, reported, side_by_side
 
 TWO_BLOCKS = ("--operators", "x")
 ONE_BLOCK = ("--operators", "z", "--bra", "singlet.A1", "--ket", "singlet.A1")
@@ -13,57 +10,6 @@ SLATER_SPACES = {"cas": (11, 15, 19), "sparse": (74, 210, 642)}  # orbitals, for
 
 def _baseline(*arguments, threads=CORES):
     return reported(module("baselines", *arguments), threads)
-
-
-def _all_states(bench, size, repeats, goal):
-    shape = bench.sizes(size)
-    product, one_block, two_blocks = side_by_side(
-        repeats,
-        lambda: _baseline("product", *shape),
-        lambda: bench.run(size, *ONE_BLOCK),
-        lambda: bench.run(size, *TWO_BLOCKS),
-    )
-    what = f"n = {max(shape)}"
-    report(
-        f"all states, {what}",
-        f"{two_blocks:.2f} s",
-        f"one NumPy product {product:.2f} s",
-        two_blocks / product,
-        goal,
-    )
-    report(
-        f"a block with itself, {what}",
-        f"{one_block:.2f} s",
-        f"two blocks {two_blocks:.2f} s",
-        one_block / two_blocks,
-        0.7,
-    )
-    spent = bench.figures("seconds/checkpoint").max()
-    report(
-        f"checkpoints, {what}", f"{spent:.3f} s", f"two blocks {two_blocks:.2f} s", spent / two_blocks, 0.05
-    )
-    return two_blocks
-
-
-def all_states(bench):
-    _all_states(bench, "6k", 7, 1.4)
-
-
-def all_states_large(bench):
-    ours, other = _all_states(bench, "15k", 1, 1.15), bench.folder / "published.h5"
-    theirs, _ = execute(module("baselines", "published", bench.input("15k"), other), CORES)
-    with h5py.File(other) as first, h5py.File(bench.output) as second:
-        np.testing.assert_allclose(
-            first["moments"][::97], second["moments/x/singlet.A1/singlet.B1"][::97], atol=1e-11
-        )
-    other.unlink()
-    report(
-        "the published algorithm, same n",
-        f"{theirs:.2f} s",
-        f"ours {ours:.2f} s",
-        theirs / ours,
-        at_least=1.7,
-    )
 
 
 def few_states(bench):
