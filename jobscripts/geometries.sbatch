@@ -9,6 +9,7 @@
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=16
 #SBATCH --time=01:00:00
+#SBATCH --open-mode=append
 set -euo pipefail
 # shellcheck source=jobscripts/site.sh
 source "${CDENPROP_SITE:?source jobscripts/site.sh before you submit}"
@@ -19,5 +20,5 @@ if [[ -e $geometry-moments.h5 ]]; then  # a result gets its name only when it is
     echo "$geometry-moments.h5 exists: nothing to do"
     exit
 fi
-[[ -e $geometry.h5 ]] || cdenprop-mpi convert "$geometry" -o "$geometry.h5"
+[[ -e $geometry.h5 ]] || cdenprop-mpi convert "$geometry" -o "$geometry.h5" "${HINTS[@]}"
 launch cdenprop-mpi run "$geometry.h5" -o "$geometry-moments.h5" --resume "${HINTS[@]}" "$@"

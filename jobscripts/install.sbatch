@@ -8,6 +8,7 @@
 #SBATCH --ntasks=1
 #SBATCH --mem=4G
 #SBATCH --time=00:30:00
+#SBATCH --open-mode=append
 set -euo pipefail
 # shellcheck source=jobscripts/site.sh
 source "${CDENPROP_SITE:?source jobscripts/site.sh before you submit}"

@@ -10,9 +10,11 @@
 #SBATCH --exclusive
 #SBATCH --mem=0
 #SBATCH --time=04:00:00
+#SBATCH --open-mode=append
 set -euo pipefail
 # shellcheck source=jobscripts/site.sh
 source "${CDENPROP_SITE:?source jobscripts/site.sh before you submit}"
 
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK  # many sites preset it to 1
-launch cdenprop-mpi run "${HINTS[@]}" "$@"
+# SLURM may start a job again, after preemption or a node's failure. It then goes on, or finds its work done.
+launch cdenprop-mpi run ${SLURM_RESTART_COUNT:+--resume} "${HINTS[@]}" "$@"

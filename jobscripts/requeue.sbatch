@@ -22,6 +22,12 @@ trap 'warned=yes; pass_on' USR1
 source "${CDENPROP_SITE:?source jobscripts/site.sh before you submit}"
 restarts=${SLURM_RESTART_COUNT:-0} most=${CDENPROP_MAX_RESTARTS:-20}
 
+# Intel's mpirun is a shell script, which dies of the signal. The program that it calls passes it on.
+first=$(command -v "${LAUNCHER[0]}" || true)
+if [[ $first == */mpirun && $(head -c 2 "$first" | tr -d '\0') == '#!' && -x ${first%/*}/mpiexec.hydra ]]; then
+    LAUNCHER[0]=${first%/*}/mpiexec.hydra
+fi
+
 # In the background, because a trap waits for a foreground command; with exec, so that $! is the launcher.
 LAUNCHER=(exec "${LAUNCHER[@]}")
 launch cdenprop-mpi run --resume "${HINTS[@]}" "$@" &

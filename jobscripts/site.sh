@@ -52,6 +52,12 @@ export PATH=$VENV/bin:$PATH
 
 # launch COMMAND...: start it on all tasks of the allocation.
 launch() {
-    # From SLURM 22.05 on, srun may not inherit sbatch's --cpus-per-task.
-    SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1} SLURM_KILL_BAD_EXIT=1 "${LAUNCHER[@]}" "$@"
+    if [[ " ${LAUNCHER[*]} " == *[\ /]srun\ * ]]; then
+        # From SLURM 22.05 on, srun may not inherit sbatch's --cpus-per-task.
+        SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1} SLURM_KILL_BAD_EXIT=1 "${LAUNCHER[@]}" "$@"
+    else
+        # mpirun starts one task a node with srun, and that variable would confine a node's ranks to its CPUs.
+        unset SRUN_CPUS_PER_TASK
+        "${LAUNCHER[@]}" "$@"
+    fi
 }

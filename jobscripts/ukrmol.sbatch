@@ -7,9 +7,11 @@
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=32
 #SBATCH --time=02:00:00
+#SBATCH --open-mode=append
 set -euo pipefail
 # shellcheck source=jobscripts/site.sh
 source "${CDENPROP_SITE:?source jobscripts/site.sh before you submit}"
 
 cd "${1:?name the run directory}"
-launch cdenprop-mpi ukrmol "${2:?name the deck}" "${HINTS[@]}" "${@:3}"
+# SLURM may start a job again, after preemption or a node's failure. It then goes on, or finds its work done.
+launch cdenprop-mpi ukrmol "${2:?name the deck}" ${SLURM_RESTART_COUNT:+--resume} "${HINTS[@]}" "${@:3}"

@@ -1,14 +1,18 @@
 #!/usr/bin/env bash
-# Submit every job script to a private one-node SLURM: 'make test-slurm', as root, on two cores or more.
+# Submit every job script to a private two-node SLURM: 'make test-slurm', as root, on two cores or more.
 #
 #     scripts/test-slurm.sh [CASE...]       default: every function test_CASE below
 #
-# The daemons have their own key, ports, configuration and state, and listen on the loopback address only.
+# The daemons have their own key, ports, configuration and state, and a network that leads nowhere else.
+# Both nodes (scripts/two-nodes.sh) have all of this machine's cores.
 # To test another job script, add a function. It starts in an empty folder and fails with its first command.
 set -euo pipefail
 SELF=$(realpath "${BASH_SOURCE[0]}")
 readonly SELF ROOT=${SELF%/*/*}
 readonly JOBS=$ROOT/jobscripts PYTHON_HERE=$ROOT/.venv/bin/python
+readonly TWO_NODES=(--nodes=2 --ntasks-per-node=1 --cpus-per-task=1)
+# shellcheck source=scripts/two-nodes.sh
+source "$ROOT/scripts/two-nodes.sh"
 
 # ---- The cases
 
@@ -19,11 +23,11 @@ test_one_node() {
 }
 
 test_many_nodes() {
-    submit --nodes=1 --ntasks-per-node=2 --cpus-per-task=1 "$JOBS/many-nodes.sbatch" "$INPUT" -o ranks.h5
-    is_right ranks.h5 ranks=2 threads=1
-    OMP_NUM_THREADS=1 submit --nodes=1 --ntasks-per-node=1 --cpus-per-task=2 "$JOBS/many-nodes.sbatch" \
+    submit --nodes=2 --ntasks-per-node=2 --cpus-per-task=1 "$JOBS/many-nodes.sbatch" "$INPUT" -o ranks.h5
+    is_right ranks.h5 ranks=4 nodes=2 threads=1
+    OMP_NUM_THREADS=1 submit --nodes=2 --ntasks-per-node=1 --cpus-per-task=2 "$JOBS/many-nodes.sbatch" \
         "$INPUT" -o threads.h5
-    is_right threads.h5 ranks=1 threads=2
+    is_right threads.h5 ranks=2 nodes=2 threads=2
 }
 
 test_geometries() {
@@ -59,13 +63,57 @@ test_requeue() {
     scontrol show job "$job" | grep -w Restarts=1
     grep "stopped by SIGUSR1" "slurm-$job.out"  # the log of the first start is still there
     grep "resuming after" "slurm-$job.out"
-    is_right result.h5 ranks=2 writer=parallel
+    is_right result.h5 ranks=2 nodes=2 writer=parallel
     [[ ! -e result.h5.partial ]]
 }
 
 test_requeue_with_mpirun() {
     use_launcher mpirun --allow-run-as-root
     test_requeue
+}
+
+# Intel's mpirun is a script like this one.
+test_requeue_with_a_script_as_mpirun() {
+    mkdir bin
+    printf '#!/bin/sh\n%s "$@"\nexit $?\n' "$PWD/bin/mpiexec.hydra" >bin/mpirun
+    printf '#!/bin/sh\nexec srun --mpi=pmix "$@"\n' >bin/mpiexec.hydra
+    chmod +x bin/*
+    use_launcher bin/mpirun
+    test_requeue
+}
+
+# As after preemption: a script that does not requeue itself.
+test_requeued_by_slurm() {
+    local job
+    long_run
+    job=$(start_requeue_job one-node)
+    scontrol requeue "$job"
+    ends_as COMPLETED "$job"
+    grep "resuming after" "slurm-$job.out"
+    is_right result.h5 ranks=2 nodes=2
+}
+
+test_requeued_when_finished() {
+    local jobs=() job
+    write_ukrmol_run geom1
+    cp "$INPUT" geom2.h5
+    cdenprop-mpi scaling run --strong "$INPUT" --ranks 1 -o study --sbatch --site "$CDENPROP_SITE" \
+        --ranks-per-node 2
+    local one=(sbatch --parsable --nodes=1 --ntasks-per-node=1 --cpus-per-task=1)
+    jobs+=("$("${one[@]}" "$JOBS/one-node.sbatch" "$INPUT" -o one.h5)")
+    jobs+=("$("${one[@]}" "$JOBS/many-nodes.sbatch" "$INPUT" -o many.h5)")
+    jobs+=("$("${one[@]}" "$JOBS/requeue.sbatch" "$INPUT" -o requeue.h5)")
+    jobs+=("$("${one[@]}" "$JOBS/ukrmol.sbatch" geom1 inputs/cdenprop_all.inp --hdf5 moments.h5)")
+    jobs+=("$("${one[@]}" --array=2 "$JOBS/geometries.sbatch" .)")
+    jobs+=("$(sbatch --parsable study/ranks-0001.sbatch)")
+    for job in "${jobs[@]}"; do ends_as COMPLETED "$job"; done
+    scontrol requeue "${jobs[@]}"
+    for job in "${jobs[@]}"; do
+        ends_as COMPLETED "$job"
+        scontrol show job "$job" | grep -w Restarts=1
+    done
+    is_right one.h5
+    with_ukrmol_run 'assert_same_properties(read_property_file(folder / "fort.667"), expected)' geom1
 }
 
 test_requeue_not_if_cancelled_or_failed() {
@@ -90,14 +138,14 @@ test_requeue_at_the_time_limit() {
 test_doctor() {
     mkdir results
     cdenprop-mpi doctor results | grep "pmix should suit"
-    timeout 300 srun --mpi=pmix --ntasks=2 cdenprop-mpi doctor results | grep -E "^ok +collective write"
+    timeout 300 srun --mpi=pmix "${TWO_NODES[@]}" cdenprop-mpi doctor results | grep -E "^ok +collective write"
     rmdir results
 }
 
 test_ukrmol() {
     write_ukrmol_run geom1
-    submit --ntasks-per-node=2 "$JOBS/ukrmol.sbatch" geom1 inputs/cdenprop_all.inp
-    grep "on 2 ranks" slurm-*.out
+    submit --nodes=2 --ntasks-per-node=2 "$JOBS/ukrmol.sbatch" geom1 inputs/cdenprop_all.inp
+    grep "on 4 ranks" slurm-*.out
     with_ukrmol_run 'assert_same_properties(read_property_file(folder / "fort.667"), expected)' geom1
 }
 
@@ -118,14 +166,36 @@ test_bad_input() {
 }
 
 test_srun() {
-    timeout 300 srun --mpi=pmix --ntasks=2 cdenprop-mpi run "$INPUT" -o result.h5
+    timeout 300 srun --mpi=pmix "${TWO_NODES[@]}" cdenprop-mpi run "$INPUT" -o result.h5
     is_right result.h5 ranks=2
 }
 
 test_mpirun_as_launcher() {
     use_launcher mpirun --allow-run-as-root
-    submit --ntasks-per-node=2 "$JOBS/one-node.sbatch" "$INPUT" -o result.h5
-    is_right result.h5 ranks=2
+    submit --nodes=2 --ntasks-per-node=2 "$JOBS/one-node.sbatch" "$INPUT" -o result.h5
+    is_right result.h5 ranks=4 nodes=2
+    # The daemon of the second node must have all of the job's CPUs there.
+    submit --nodes=2 --ntasks-per-node=2 --output=cpus.out \
+        --wrap="exec bash -c 'source $CDENPROP_SITE; launch printenv SLURM_CPUS_ON_NODE'"
+    [[ $(sort -u cpus.out) == 2 ]]
+}
+
+test_task_farm() {
+    local status=0 farm=(timeout 300 srun --mpi=pmix "${TWO_NODES[@]}")
+    local each="cdenprop-mpi run $INPUT -o result\$SLURM_PROCID.h5"
+    "${farm[@]}" sh -c "$each" >srun.out 2>&1 || status=$?
+    [[ $status == 2 && $(grep -c CDENPROP_SERIAL srun.out) == 1 && ! -e result0.h5 ]]
+    CDENPROP_SERIAL=1 "${farm[@]}" sh -c "$each"
+    is_right result1.h5 ranks=1
+}
+
+# What is typed into the shell of 'srun --pty' is one process, unless it is given to a launcher there.
+test_interactive_shell() {
+    printf '%s\n' "cdenprop-mpi run $INPUT -o typed.h5" \
+        "srun --overlap --mpi=pmix cdenprop-mpi run $INPUT -o launched.h5" exit >typed
+    timeout 40 script -qec "srun --mpi=pmix --nodes=1 --ntasks=2 --pty bash --norc" shell.out <typed
+    is_right typed.h5 ranks=1
+    is_right launched.h5 ranks=2
 }
 
 # Open MPI 4 notices by itself, and aborts inside MPI_Init.
@@ -139,7 +209,7 @@ test_launcher_mismatch() {
 
 # MPICH does not: each copy would take itself for the whole job.
 test_mpich() {
-    "$ROOT/scripts/test-mpich.sh" --install-only
+    outside "$ROOT/scripts/test-mpich.sh" --install-only
     local status=0 run=(--ntasks=2 "$ROOT/.venv-mpich/bin/python" -m cdenprop_mpi run "$INPUT" -o result.h5)
     PYTHONPATH=$ROOT timeout 300 srun --mpi=none "${run[@]}" >srun.out 2>&1 || status=$?
     [[ $status == 2 && $(grep -c "the launcher does not match the MPI library" srun.out) == 1 ]]
@@ -173,6 +243,8 @@ test_install() {
     PATH=$ORIGINAL_PATH
     # shellcheck source=jobscripts/site.sh
     source clone/jobscripts/site.sh
+    # The nodes cannot reach a package index, so it builds as on a login node, and the job finds all built.
+    outside bash clone/jobscripts/install.sbatch
     SECONDS_ALLOWED=1800 submit --mem=1G clone/jobscripts/install.sbatch
     grep "installed with Open MPI" slurm-*.out
     [[ $(command -v cdenprop-mpi) -ef clone/.venv/bin/cdenprop-mpi ]]
@@ -198,6 +270,9 @@ ends_as() {
     [[ $(squeue --noheader --jobs="$2" --states=all --format=%T | sort -u) == "$1" ]]
 }
 
+# outside COMMAND...: with the network and the /etc/hosts of the shell that started this script.
+outside() { nsenter --target "$PPID" --net --mount --wd="$PWD" "$@"; }
+
 # use_launcher WORD...: for the rest of the case.
 use_launcher() {
     sed "s/LAUNCHER=(srun --mpi=pmix)/LAUNCHER=($*)/" "$CDENPROP_SITE" >site.sh
@@ -212,9 +287,9 @@ long_run() {
     cdenprop-mpi run "$LONG_INPUT" -o "$EXPECTED" --no-dyson --progress none
 }
 
-# Prints the job's id once it has finished a unit of the long run.
+# start_requeue_job [SCRIPT]: prints the job's id once it has finished a unit of the long run.
 start_requeue_job() {
-    sbatch --parsable --ntasks-per-node=2 "$JOBS/requeue.sbatch" "$LONG_INPUT" -o result.h5 "${LONG_FLAGS[@]}"
+    sbatch --parsable "${TWO_NODES[@]}" "$JOBS/${1:-requeue}.sbatch" "$LONG_INPUT" -o result.h5 "${LONG_FLAGS[@]}"
     await test -s result.h5.partial/journal >&2
 }
 
@@ -264,26 +339,22 @@ install_slurm() {
 }
 
 configure() {
-    local ports
-    read -ra ports < <("$PYTHON_HERE" -c '
-import socket
-print(*(each.getsockname()[1] for each in [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]))')
-    mkdir "$WORK"/{state,spool}
+    local hardware
+    hardware=$(slurmd -C | head -1 | cut -d ' ' -f 2-)
+    mkdir "$WORK"/{state,{spool,tmp}-node-{a,b}}
     touch "$WORK/plugstack.conf"
     (umask 077 && head -c 128 /dev/urandom >"$WORK/munge.key")
     # A requeued job waits for cred_expire seconds, by default 120.
     cat >"$SLURM_CONF" <<CONF
 ClusterName=test
-SlurmctldHost=localhost(127.0.0.1)
-SlurmctldPort=${ports[0]}
-SlurmdPort=${ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmctldHost=node-a
 AuthInfo=socket=$WORK/munge.socket,cred_expire=10
 SlurmUser=root
 StateSaveLocation=$WORK/state
-SlurmdSpoolDir=$WORK/spool
+SlurmdSpoolDir=$WORK/spool-%n
+TmpFS=$WORK/tmp-%n
 SlurmctldPidFile=$WORK/slurmctld.pid
-SlurmdPidFile=$WORK/slurmd.pid
+SlurmdPidFile=$WORK/slurmd-%n.pid
 PlugStackConfig=$WORK/plugstack.conf
 MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
@@ -293,9 +364,9 @@ SelectTypeParameters=CR_CPU_Memory
 DefMemPerCPU=500
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 MinJobAge=3600
-$(slurmd -C | head -1) NodeAddr=127.0.0.1
-PartitionName=unused Nodes=localhost Default=YES State=INACTIVE
-PartitionName=test Nodes=localhost
+NodeName=node-a,node-b $hardware
+PartitionName=unused Nodes=ALL Default=YES State=INACTIVE
+PartitionName=test Nodes=ALL
 CONF
     # A user's edits. Jobs are refused unless this partition reaches sbatch.
     sed -e "s|^CHECKOUT=.*|CHECKOUT=\$TESTED_CHECKOUT|" \
@@ -310,7 +381,7 @@ module() { export LOADEDMODULES="${*:2}" HDF5_PKGCONFIG_NAME=hdf5-openmpi; }
 
 # daemon COMMAND...: newest first, which is the order in which they stop.
 daemon() {
-    setsid "$@" </dev/null >"$WORK/$1.log" 2>&1 &
+    setsid "$@" </dev/null >"$WORK/${1##*/}.log" 2>&1 &
     daemons=("$!" "${daemons[@]}")
 }
 
@@ -323,7 +394,7 @@ await() {
     done
 }
 
-node_is_idle() { [[ $(sinfo --noheader --partition=test --format=%T) == idle ]]; }
+nodes_are_idle() { [[ $(sinfo --noheader --partition=test --format=%T) == idle ]]; }
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 
 start() {
@@ -332,17 +403,19 @@ start() {
     await test -S "$WORK/munge.socket"
     daemon slurmctld -D -f "$SLURM_CONF"
     daemon slurmd -D -f "$SLURM_CONF"
-    await node_is_idle
+    daemon "${ON_NODE_B[@]}" slurmd -D -f "$SLURM_CONF"
+    await nodes_are_idle
 }
 
 cancel_jobs() { scancel --partition=test && (await queue_is_empty); }
 
 stop() {
     local id
-    ((${#daemons[@]} < 3)) || cancel_jobs || true
+    ((${#daemons[@]} < 4)) || cancel_jobs || true
     for id in "${daemons[@]}"; do
         kill "$id" && wait "$id" || true
     done
+    [[ -z ${NODE_B:-} ]] || kill "$NODE_B"
     rm -rf "$WORK"
 }
 
@@ -359,7 +432,7 @@ check() {
         ((++passed))
     else
         echo "FAILED  $1"
-        (shopt -s nullglob && tail -n 40 "$folder.trace" "$folder"/*.out "$folder"/*/*.log) | sed 's/^/    /'
+        (shopt -s nullglob && tail -n 40 "$WORK"/{slurmd,nsenter}.log "$folder.trace" "$folder"/*.out "$folder"/*/*.log) | sed 's/^/    /'
         ((++failed))
         cancel_jobs
     fi
@@ -373,8 +446,10 @@ main() {
     daemons=()
     trap stop EXIT
     ORIGINAL_PATH=$PATH INPUT=$WORK/tiny.h5 EXPECTED=$WORK/alone.h5
-    export SLURM_CONF=$WORK/slurm.conf SLURM_PARTITION=test TESTED_CHECKOUT=$ROOT OMPI_MCA_btl=self,vader
+    export SLURM_CONF=$WORK/slurm.conf SLURM_PARTITION=test TESTED_CHECKOUT=$ROOT
+    export OMPI_MCA_btl=self,vader,tcp OMPI_MCA_mpi_yield_when_idle=1  # the nodes share their cores
     export -f module
+    boot_two_nodes "$WORK"
     configure
     start
     say "$(sinfo --version) is up"
@@ -390,14 +465,13 @@ main() {
     ((failed == 0))
 }
 
-# The daemons bind to the address of their host's name, so they get a private one that is "localhost".
-if [[ ${1:-} == --as-localhost ]]; then
-    hostname localhost
+if [[ ${1:-} == --as-node-a ]]; then
     main "${@:2}"
 else
     ((EUID == 0)) || die "slurmd needs root"
     (($(nproc) > 1)) || die "the jobs need two cores"
     PATH=$PATH:/usr/sbin
     install_slurm
-    exec unshare --uts "$SELF" --as-localhost "$@"
+    require_ip
+    exec unshare --net --uts --mount "$SELF" --as-node-a "$@"
 fi

@@ -3,11 +3,12 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cdenprop_mpi.api.same_call import require_same_call
 from cdenprop_mpi.errors import ModelWarning
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.listener import Listener
@@ -35,9 +36,15 @@ class _Quiet(Listener):
 
 
 @contextmanager
-def call(comm: "Intracomm | None", verbose: bool) -> Iterator[tuple[Team, Listener]]:
-    """The ranks of one call, which fail together. Only rank 0 has a listener that does anything."""
+def call(
+    comm: "Intracomm | None", verbose: bool, function: str = "", shared: Mapping[str, object] | None = None
+) -> Iterator[tuple[Team, Listener]]:
+    """The ranks of one call, which fail together. Only rank 0 has a listener that does anything.
+
+    The ``function`` and its ``shared`` arguments must be the same on all ranks.
+    """
     with teamwork(comm) as team:
+        require_same_call(team, function, shared or {})
         if team.rank:
             yield team, Listener()
         else:

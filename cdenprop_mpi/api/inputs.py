@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from cdenprop_mpi.api.common import call, optional_path
 from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.striping import checked_hints
 from cdenprop_mpi.model.preview import Preview
 from cdenprop_mpi.model.problem import Problem
 
@@ -22,6 +23,7 @@ def prepare(
     comm: "Intracomm | None" = None,
     overwrite: bool = False,
     compress: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> Problem:
     """Build the target states and the inner-region states of a molecule, with PySCF.
@@ -37,6 +39,7 @@ def prepare(
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
         compress: write a smaller file that is slower to read.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -44,13 +47,15 @@ def prepare(
     """
     from cdenprop_mpi.workflows.prepare import prepare as workflow
 
-    with call(comm, verbose) as (team, listener):
+    shared = {"model": model, "output": output, "molecule": molecule, "hints": hints}
+    with call(comm, verbose, "prepare", shared) as (team, listener):
         return workflow(
             team,
             model,
             optional_path(output),
             solver=molecule,
             overwrite=overwrite,
+            hints=checked_hints(hints),
             compress=compress,
             listener=listener,
         ).problem
@@ -77,7 +82,8 @@ def preview(
     """
     from cdenprop_mpi.workflows.prepare import preview as workflow
 
-    with call(comm, verbose) as (team, listener):
+    shared = {"model": model, "molecule": molecule}
+    with call(comm, verbose, "preview", shared) as (team, listener):
         return workflow(team, model, solver=molecule, listener=listener)
 
 
@@ -87,6 +93,7 @@ def convert(
     *,
     decks: PathLike | Sequence[PathLike] | None = None,
     overwrite: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> Problem:
     """Read a UKRmol+ run directory as a problem. Call it on one rank.
@@ -96,6 +103,7 @@ def convert(
         output: an HDF5 input file to write. Without one, the vectors stay in UKRmol+'s files.
         decks: the decks that name the states; by default those in ``folder/inputs``, or else in ``folder``.
         overwrite: whether an existing ``output`` may be replaced.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -108,5 +116,10 @@ def convert(
     paths = [Path(deck) for deck in decks or ()]
     with call(None, verbose) as (_, listener):
         return workflow(
-            Path(folder), optional_path(output), decks=paths, overwrite=overwrite, listener=listener
+            Path(folder),
+            optional_path(output),
+            decks=paths,
+            overwrite=overwrite,
+            hints=checked_hints(hints),
+            listener=listener,
         )

@@ -1,5 +1,6 @@
 """Input files, and the moments that follow from them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,11 +8,11 @@ from cdenprop_mpi.api.common import call
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.hdf5.input import write_problem
 from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.formats.striping import checked_hints
 from cdenprop_mpi.model.outputs import Precision
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.validation import validated
-from cdenprop_mpi.parallel.team import teamwork
 from cdenprop_mpi.workflows.problems import open_problem
 from cdenprop_mpi.workflows.run import RunOptions, run
 
@@ -29,19 +30,23 @@ def load_problem(path: PathLike, *, comm: "Intracomm | None" = None) -> Problem:
     Returns:
         The problem. Its vectors and CSFs stay on disk until they are sliced.
     """
-    with teamwork(comm) as team:
+    shared = {"path": path}
+    with call(comm, False, "load_problem", shared) as (team, _):
         return open_problem(team, path)
 
 
-def save_problem(problem: Problem, path: PathLike, *, overwrite: bool = False) -> None:
+def save_problem(
+    problem: Problem, path: PathLike, *, overwrite: bool = False, hints: Mapping[str, str | int] | None = None
+) -> None:
     """Validate a problem and write it as an input file. Call it on one rank.
 
     Args:
         problem: what to write.
         path: the HDF5 input file.
         overwrite: whether an existing file may be replaced.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
     """
-    write_problem(Path(path), validated(problem), overwrite=overwrite)
+    write_problem(Path(path), validated(problem), overwrite=overwrite, hints=checked_hints(hints))
 
 
 def compute(
@@ -54,6 +59,7 @@ def compute(
     memory: int | None = None,
     resume: bool = False,
     precision: Precision = "double",
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> Result:
     """Compute moments, Dyson orbitals and densities, as the command ``run`` does.
@@ -69,13 +75,23 @@ def compute(
         resume: keep the work of an interrupted run with this input and selection.
         precision: "single" multiplies and stores the moments between blocks and state groups in 32 bits.
             That halves time and space, with errors of up to about 1e-6 of a matrix's largest moment.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
         The result file, which is opened when it is first read.
     """
-    options = RunOptions(overwrite=overwrite, memory=memory, resume=resume, precision=precision)
-    with call(comm, verbose) as (team, listener):
+    options = RunOptions(
+        overwrite=overwrite, hints=checked_hints(hints), memory=memory, resume=resume, precision=precision
+    )
+    shared = {
+        "problem": problem,
+        "output": output,
+        "selection": selection,
+        "precision": precision,
+        "hints": hints,
+    }
+    with call(comm, verbose, "compute", shared) as (team, listener):
         problem = open_problem(team, problem)
         listener.start(problem.source)
         run(team, problem, selection or Selection(), Path(output), options, listener)

@@ -1,6 +1,6 @@
 """The outer region: photoionization, bound states and scattering states."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from cdenprop_mpi.api.common import call, optional_names, optional_path
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.striping import checked_hints
 from cdenprop_mpi.model.outer_results import BoundResult, Photoionization, ScatteringResult
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.units import ENERGY_UNITS
@@ -29,6 +30,7 @@ def photoionize(
     match_radius: float | None = None,
     comm: "Intracomm | None" = None,
     overwrite: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> Photoionization:
     """Compute photoionization cross sections and asymmetry parameters of randomly oriented molecules.
@@ -48,6 +50,7 @@ def photoionize(
         comm: the ranks that share the work. Each must call with the same arguments, and each gets the
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -58,7 +61,17 @@ def photoionize(
 
     if ionization_potential is not None:
         ionization_potential /= _per_hartree(unit)
-    with call(comm, verbose) as (team, listener):
+    shared = {
+        "problem": problem,
+        "output": output,
+        "initial": initial,
+        "energies": energies,
+        "unit": unit,
+        "ionization_potential": ionization_potential,
+        "match_radius": match_radius,
+        "hints": hints,
+    }
+    with call(comm, verbose, "photoionize", shared) as (team, listener):
         return workflow(
             team,
             problem,
@@ -68,6 +81,7 @@ def photoionize(
             ionization_potential=ionization_potential,
             match_radius=match_radius,
             overwrite=overwrite,
+            hints=checked_hints(hints),
             listener=listener,
         )
 
@@ -81,6 +95,7 @@ def bound(
     match_radius: float | None = None,
     comm: "Intracomm | None" = None,
     overwrite: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> BoundResult:
     """Find bound states, sum_k B_k psi_k inside the sphere and decaying outside it.
@@ -94,6 +109,7 @@ def bound(
         comm: the ranks that share the work. Each must call with the same arguments, and each gets the
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -101,7 +117,15 @@ def bound(
     """
     from cdenprop_mpi.workflows.bound import bound as workflow
 
-    with call(comm, verbose) as (team, listener):
+    shared = {
+        "problem": problem,
+        "output": output,
+        "count": count,
+        "blocks": blocks,
+        "match_radius": match_radius,
+        "hints": hints,
+    }
+    with call(comm, verbose, "bound", shared) as (team, listener):
         return workflow(
             team,
             problem,
@@ -110,6 +134,7 @@ def bound(
             blocks=optional_names(blocks),
             match_radius=match_radius,
             overwrite=overwrite,
+            hints=checked_hints(hints),
             listener=listener,
         )
 
@@ -125,6 +150,7 @@ def scatter(
     match_radius: float | None = None,
     comm: "Intracomm | None" = None,
     overwrite: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> ScatteringResult:
     """Compute scattering states, which end in F(+) = sqrt(2 / pi) (S + C K) (1 - iK)^-1 or its conjugate.
@@ -141,6 +167,7 @@ def scatter(
         comm: the ranks that share the work. Each must call with the same arguments, and each gets the
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -149,7 +176,17 @@ def scatter(
     """
     from cdenprop_mpi.workflows.scatter import scatter as workflow
 
-    with call(comm, verbose) as (team, listener):
+    shared = {
+        "problem": problem,
+        "output": output,
+        "energies": energies,
+        "unit": unit,
+        "boundary": boundary,
+        "blocks": blocks,
+        "match_radius": match_radius,
+        "hints": hints,
+    }
+    with call(comm, verbose, "scatter", shared) as (team, listener):
         return workflow(
             team,
             problem,
@@ -159,6 +196,7 @@ def scatter(
             blocks=optional_names(blocks),
             match_radius=match_radius,
             overwrite=overwrite,
+            hints=checked_hints(hints),
             listener=listener,
         )
 

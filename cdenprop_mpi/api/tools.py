@@ -1,16 +1,18 @@
 """The other commands: standing in for CDENPROP, testing an input or a machine, and planning a run."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.api.common import call, optional_path
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.striping import checked_hints
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.parallel.resources import THREAD_VARIABLES
-from cdenprop_mpi.parallel.team import Team, teamwork
+from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.studies.sizes import parse_size
 from cdenprop_mpi.workflows.problems import open_problem
 from cdenprop_mpi.workflows.run import RunOptions
@@ -33,6 +35,7 @@ def ukrmol(
     overwrite: bool = False,
     memory: int | None = None,
     resume: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> list[Path]:
     """Take the place of UKRmol+'s cdenprop or cdenprop_all in a run directory.
@@ -47,6 +50,7 @@ def ukrmol(
         overwrite: whether an existing ``hdf5`` may be replaced.
         memory: the most that a rank may use, in bytes.
         resume: keep the work of an interrupted run.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -55,8 +59,9 @@ def ukrmol(
     from cdenprop_mpi.workflows.ukrmol import Destination, run_deck
 
     destination = Destination(Path(folder), text, optional_path(hdf5))
-    options = RunOptions(overwrite=overwrite, memory=memory, resume=resume)
-    with call(comm, verbose) as (team, listener):
+    options = RunOptions(overwrite=overwrite, hints=checked_hints(hints), memory=memory, resume=resume)
+    shared = {"deck": deck, "folder": folder, "hdf5": hdf5, "text": text, "hints": hints}
+    with call(comm, verbose, "ukrmol", shared) as (team, listener):
         return run_deck(team, Path(deck), destination, options, listener)
 
 
@@ -76,16 +81,20 @@ def check(
     """
     from cdenprop_mpi.workflows.check import check as workflow
 
-    with teamwork(comm) as team:
+    shared = {"problem": problem, "tolerance": tolerance}
+    with call(comm, False, "check", shared) as (team, _):
         return workflow(team, open_problem(team, problem), tolerance)
 
 
-def doctor(folder: PathLike = ".", *, comm: "Intracomm | None" = None) -> "list[MachineFinding]":
+def doctor(
+    folder: PathLike = ".", *, comm: "Intracomm | None" = None, hints: Mapping[str, str | int] | None = None
+) -> "list[MachineFinding]":
     """Test MPI, HDF5, BLAS and writing to a folder.
 
     Args:
         folder: where results will go.
         comm: the ranks to test. Each must call.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
 
     Returns:
         For each ``subject`` a ``verdict`` (ok, warning, skipped or BROKEN), the ``fact``, and any ``advice``.
@@ -93,8 +102,9 @@ def doctor(folder: PathLike = ".", *, comm: "Intracomm | None" = None) -> "list[
     from cdenprop_mpi.workflows.doctor import examine
 
     thread_settings = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
-    with teamwork(comm) as team:
-        return list(examine(team, Path(folder), {}, thread_settings))
+    shared = {"folder": folder, "hints": hints}
+    with call(comm, False, "doctor", shared) as (team, _):
+        return list(examine(team, Path(folder), checked_hints(hints), thread_settings))
 
 
 def synth(
@@ -104,6 +114,7 @@ def synth(
     seed: int = 1,
     comm: "Intracomm | None" = None,
     overwrite: bool = False,
+    hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> Problem:
     """Write a synthetic input of any size, for scaling studies.
@@ -115,6 +126,7 @@ def synth(
         comm: the ranks that share the work. Each must call with the same arguments, and each gets the
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
+        hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
     Returns:
@@ -122,8 +134,16 @@ def synth(
     """
     from cdenprop_mpi.workflows.synth import synthesize
 
-    with call(comm, verbose) as (team, listener):
-        synthesize(team, parse_size(str(size)), seed, Path(output), RunOptions(overwrite=overwrite), listener)
+    shared = {"size": size, "output": output, "seed": seed, "hints": hints}
+    with call(comm, verbose, "synth", shared) as (team, listener):
+        synthesize(
+            team,
+            parse_size(str(size)),
+            seed,
+            Path(output),
+            RunOptions(overwrite=overwrite, hints=checked_hints(hints)),
+            listener,
+        )
         return open_problem(team, output)
 
 

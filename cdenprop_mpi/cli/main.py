@@ -3,16 +3,19 @@
 import argparse
 import atexit
 import os
+import shlex
 import signal
 import sys
 import time
 import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from cdenprop_mpi.cli import check, doctor, outer, prepare, run, scaling, show, studies, ukrmol, viewing
 from cdenprop_mpi.errors import InputError, PeerError, Stopped, describe, exit_status
+from cdenprop_mpi.parallel.agreement import require_agreement
 from cdenprop_mpi.parallel.launch import detect_launch, join_world
 from cdenprop_mpi.parallel.resources import THREAD_VARIABLES, node_of, threads_per_rank
 from cdenprop_mpi.parallel.signals import stopping_on_signals
@@ -61,19 +64,27 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
     debug, comm = False, None
     try:
-        arguments = build_parser().parse_args(argv)
+        try:
+            arguments = build_parser().parse_args(words)
+        except (InputError, SystemExit):  # other ranks may have a sound command, and would wait for this one
+            comm = join_world(detect_launch())
+            _require_one_command(comm, words)
+            raise
         debug = arguments.debug
-        if getattr(arguments, "collective", False):
-            with stopping_on_signals() if "resume" in arguments else nullcontext():
-                comm = _join()
+        with stopping_on_signals() if "resume" in arguments else nullcontext():
+            comm = join_world(detect_launch())
+            _require_one_command(comm, words)
+            if getattr(arguments, "collective", False):
+                _share_cores(comm)
                 from cdenprop_mpi.parallel.team import teamwork
 
                 with teamwork(comm) as team:
                     arguments.handler(arguments, team)
-        elif _speaks():
-            arguments.handler(arguments)
+            elif _speaks():
+                arguments.handler(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as in `show | head`
@@ -93,11 +104,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _join() -> "Intracomm | None":
-    """Join MPI, and tell BLAS its share of the cores before it loads and starts a thread on each."""
-    comm = join_world(detect_launch())
+def _require_one_command(comm: "Intracomm | None", words: Sequence[str]) -> None:
+    if comm is None:
+        return
+    try:
+        folder = str(Path.cwd())
+    except OSError:
+        folder = "(deleted)"
+    cure = "All ranks share one command. If the copies are meant to be independent, set CDENPROP_SERIAL=1"
+    require_agreement(comm, {"command": shlex.join(words), "working folder": folder}, cure)
+
+
+def _share_cores(comm: "Intracomm | None") -> None:
+    """Tell BLAS its share of the cores before it loads and starts a thread on each."""
     node = node_of(comm) if comm else None
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads_per_rank(node))))
     if node:
         node.Free()
-    return comm

@@ -107,7 +107,11 @@ def add_writing(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="all ranks write through MPI-IO, or rank 0 writes for them; default: parallel if h5py can",
     )
-    text = "an MPI-IO hint such as striping_factor=32; may be repeated"
+    add_hints(parser)
+
+
+def add_hints(parser: argparse.ArgumentParser) -> None:
+    text = "a hint for writing, such as striping_factor=32 on Lustre, or any of MPI-IO's; may be repeated"
     parser.add_argument("--hint", type=hint, action="append", default=[], metavar="KEY=VALUE", help=text)
 
 

@@ -56,6 +56,7 @@ def register(commands: options.Commands) -> None:
         parser.add_argument("--match-radius", type=options.positive_real, metavar="BOHR", help=text)
         options.add_overwrite(parser)
         options.add_progress(parser)
+        options.add_hints(parser)
 
 
 def _unit(text: str) -> str:
@@ -93,6 +94,7 @@ def _photoionize(arguments: argparse.Namespace, team: "Team") -> None:
             ionization_potential=potential / ENERGY_UNITS[arguments.unit] if potential else None,
             match_radius=arguments.match_radius,
             overwrite=arguments.overwrite,
+            hints=dict(arguments.hint),
             listener=console,
         )
         console.say(f"wrote {arguments.output}")
@@ -111,6 +113,7 @@ def _bound(arguments: argparse.Namespace, team: "Team") -> None:
             blocks=arguments.blocks,
             match_radius=arguments.match_radius,
             overwrite=arguments.overwrite,
+            hints=dict(arguments.hint),
             listener=console,
         )
         rows = [
@@ -140,6 +143,7 @@ def _scatter(arguments: argparse.Namespace, team: "Team") -> None:
             blocks=arguments.blocks,
             match_radius=arguments.match_radius,
             overwrite=arguments.overwrite,
+            hints=dict(arguments.hint),
             listener=console,
         )
         console.say(f"wrote {arguments.output}")

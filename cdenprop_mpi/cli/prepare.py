@@ -24,6 +24,7 @@ def register(commands: options.Commands) -> None:
     prepare.add_argument("--compress", action="store_true", help="a smaller file that is slower to read")
     options.add_overwrite(prepare)
     options.add_progress(prepare)
+    options.add_hints(prepare)
     prepare.set_defaults(handler=_prepare, collective=True)
 
 
@@ -43,6 +44,7 @@ def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
             arguments.output,
             overwrite=arguments.overwrite,
             compress=arguments.compress,
+            hints=dict(arguments.hint),
             listener=console,
         )
         console.say(f"wrote {arguments.output}")

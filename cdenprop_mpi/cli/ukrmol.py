@@ -29,6 +29,7 @@ def register(commands: options.Commands) -> None:
     text = "the decks that name the states; default: those in FOLDER/inputs, or else in FOLDER"
     convert.add_argument("--deck", type=Path, nargs="+", action="extend", help=text)
     options.add_overwrite(convert)
+    options.add_hints(convert)
     convert.set_defaults(handler=_convert)
 
 
@@ -54,6 +55,7 @@ def _convert(arguments: argparse.Namespace) -> None:
         arguments.output,
         decks=arguments.deck,
         overwrite=arguments.overwrite,
+        hints=dict(arguments.hint),
         listener=Console(Team(), "none"),
     )
     print(f"wrote {arguments.output}: {', '.join([*problem.blocks, *problem.states] or problem.targets)}")

@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.parallel.installed import answer_of
 
 Hints = Mapping[str, str]
@@ -15,6 +16,17 @@ Hints = Mapping[str, str]
 # The MPI standard's names, and those that Open MPI up to 4.1.5 reads instead.
 _OPEN_MPI_NAMES = {"striping_factor": "stripe_width", "striping_unit": "stripe_size"}
 _LFS_FLAGS = {"striping_factor": "--stripe-count", "striping_unit": "--stripe-size"}
+
+
+def checked_hints(hints: Mapping[str, str | int] | None) -> dict[str, str]:
+    """A caller's hints as text, within the lengths that every MPI accepts."""
+    if not isinstance(hints, Mapping | None):
+        raise InputError("hints: give a dictionary, such as {'striping_factor': 32}")
+    texts = {str(key): str(value) for key, value in (hints or {}).items()}
+    for key, value in texts.items():
+        if not (0 < len(key) < 32 and 0 < len(value) < 255):
+            raise InputError(f"hints: '{key}={value}': a key has 1 to 31 characters, and a value 1 to 254")
+    return texts
 
 
 def under_both_names(hints: Hints) -> dict[str, str]:

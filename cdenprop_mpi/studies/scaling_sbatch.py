@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cdenprop_mpi.errors import InputError
-from cdenprop_mpi.formats.safe_writing import check_destination, writing
-from cdenprop_mpi.studies.scaling import PROGRAM, Study
+from cdenprop_mpi.formats.safe_writing import check_destination, drafting
+from cdenprop_mpi.studies.scaling import PROGRAM, Point, Study
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ def write_jobs(study: Study, cluster: Cluster) -> Path:
             # On a federation the job's number is followed by ";cluster".
             dependency = f'--dependency="afterok:${{{variable}%%;*}}" --kill-on-invalid-dep=yes '
         name = f"{point.output.stem}.sbatch"
-        scripts[name] = _job(
-            study, cluster, point.output.stem, point.ranks, _launch(study.run_command(point))
-        )
+        scripts[name] = _job(study, cluster, point.output.stem, point.ranks, _timed_run(study, point))
         submissions.append(f'sbatch {dependency}"$@" {name}')
 
     report = shlex.join([*PROGRAM, "scaling", "report", str(study.folder)])
@@ -57,11 +55,23 @@ def write_jobs(study: Study, cluster: Cluster) -> Path:
     for name in scripts:
         check_destination(study.folder / name, overwrite=study.overwrite, inputs=[cluster.site])
     for name, lines in scripts.items():
-        with writing(path := study.folder / name):
+        with drafting(study.folder / name) as path:
             path.write_text("\n".join([*lines, ""]), errors="surrogateescape")
             mode = path.stat().st_mode
             path.chmod(mode | (mode & 0o444) >> 2)  # whoever may read it may run it
     return study.folder / "submit.sh"
+
+
+def _timed_run(study: Study, point: Point) -> str:
+    lines = [
+        "again=()",
+        "if [[ -n ${SLURM_RESTART_COUNT:-} ]]; then  # requeued: start afresh, since the whole run is timed",
+        f"    rm -rf -- {shlex.quote(f'{point.output}.partial')}",
+        "    again=(--overwrite)",
+        "fi",
+        f'{_launch(study.run_command(point))} "${{again[@]}}"',
+    ]
+    return "\n".join(lines)
 
 
 def _launch(command: Sequence[str]) -> str:
@@ -91,6 +101,7 @@ def _job(study: Study, cluster: Cluster, name: str, ranks: int, command: str) ->
         *([f"#SBATCH --ntasks-per-node={ranks // nodes}"] if ranks % nodes == 0 else []),
         f"#SBATCH --cpus-per-task={study.threads}",
         f"#SBATCH --time={cluster.time}",
+        "#SBATCH --open-mode=append",
         "#SBATCH --exclusive",  # other jobs on the node would spoil the timing
         *_preamble(cluster),
         f"export OMP_NUM_THREADS={study.threads}",

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.outer_results import BoundLevel, BoundResult
 from cdenprop_mpi.model.problem import StateGroup
@@ -29,6 +30,7 @@ def bound(
     blocks: Sequence[str] | None = None,
     match_radius: float | None = None,
     overwrite: bool = False,
+    hints: Hints | None = None,
     listener: Listener,
 ) -> BoundResult:
     """Collective. The lowest ``count`` states of each block."""
@@ -54,7 +56,9 @@ def bound(
                 listener.note(f"{name} has no bound state")
             listener.advance(done / len(names), name)
     levels = [level for name, group in groups.items() for level in _levels(region, name, group)]
-    return BoundResult(problem=with_groups(region, groups, output, overwrite=overwrite), levels=levels)
+    return BoundResult(
+        problem=with_groups(region, groups, output, overwrite=overwrite, hints=hints), levels=levels
+    )
 
 
 def _levels(region: OuterRegion, name: str, group: StateGroup) -> list[BoundLevel]:

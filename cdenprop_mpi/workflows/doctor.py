@@ -16,6 +16,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cdenprop_mpi.errors import describe
+from cdenprop_mpi.formats.striping import is_on_one_stripe
 from cdenprop_mpi.parallel import installed
 from cdenprop_mpi.parallel.launch import detect_launch
 from cdenprop_mpi.parallel.resources import memory_per_rank
@@ -24,6 +25,8 @@ from cdenprop_mpi.units import readable_bytes
 from cdenprop_mpi.version import __version__
 
 _REBUILD = "load the modules of the build, or run 'make' with those that you want (docs/tasks/install.md)"
+
+_WORTH_STRIPING_BYTES = 10**9
 
 
 class Finding(NamedTuple):
@@ -179,11 +182,53 @@ def _threads(team: Team, on_node: list[set[int]], settings: Mapping[str, str]) -
     if ranks > cores:
         advice = "start no more ranks than cores, or bind them to more"
         return Finding("warning", "threads", f"{fact}: ranks wait for each other's turn", advice)
+    if sharing := _crowding(on_node):
+        advice = "bind each rank to cores of its own: srun --cpu-bind=cores, or mpirun --bind-to core"
+        return Finding("warning", "threads", f"{fact}: {sharing}", advice)
+    if sharing := _crowding([{_physical_core(cpu) for cpu in cpus} for cpus in on_node]):
+        advice = "hardware threads add little to a product: sbatch --hint=nomultithread, or fewer ranks"
+        return Finding("warning", "threads", f"{fact}: by its hardware threads, {sharing}", advice)
     caps = [name for name, value in settings.items() if value == str(team.threads)]
     if caps and team.threads < cores // ranks:
         advice = f"unset {' and '.join(caps)}, or start more ranks"
         return Finding("warning", "threads", f"{fact}: cores stay idle", advice)
     return Finding("ok", "threads", fact)
+
+
+def _crowding(on_node: list[set[int]]) -> str | None:
+    """In words, ranks that are confined to fewer cores than there are of them."""
+    for cores in [*on_node, set().union(*on_node)]:
+        confined = sum(others <= cores for others in on_node)
+        if confined > len(cores):
+            return f"{confined} ranks share {_count(len(cores), 'core')}"
+    return None
+
+
+def _physical_core(cpu: int) -> int:
+    """The lowest number among the hardware threads of its core."""
+    try:
+        siblings = Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list").read_text()
+    except OSError:
+        return cpu
+    return int(siblings.replace("-", ",").split(",")[0])
+
+
+def _stripes(folder: Path, hints: Mapping[str, str]) -> list[Finding]:
+    """Of a new file, and of the large inputs and results that are there. Nothing unless it is Lustre."""
+    from cdenprop_mpi.formats.hdf5.trial import would_get_one_stripe
+
+    has_one = would_get_one_stripe(folder, hints)
+    if has_one is None:
+        return []
+    findings = [Finding("ok", "stripes", "a new file is spread over several of Lustre's servers")]
+    if has_one:
+        advice = f"run: lfs setstripe --stripe-count=32 --stripe-size=16M {shlex.quote(str(folder))}"
+        findings = [Finding("warning", "stripes", "a new file gets one stripe, and so one server", advice)]
+    for path in sorted(folder.glob("*.h5")):
+        if path.is_file() and path.stat().st_size > _WORTH_STRIPING_BYTES and is_on_one_stripe(path):
+            advice = f"run: lfs migrate --stripe-count=32 {shlex.quote(str(path))}"
+            findings.append(Finding("warning", "stripes", f"{path} is large, and on one stripe", advice))
+    return findings
 
 
 def _writes(team: Team, folder: Path, hints: Mapping[str, str]) -> Iterator[Finding]:
@@ -202,6 +247,8 @@ def _writes(team: Team, folder: Path, hints: Mapping[str, str]) -> Iterator[Find
 
     advice = "name a folder that exists, that you may write to, that has room, and that all nodes share"
     yield (single := attempt("single write", Writing(False, {}), advice))
+    if single.verdict == "ok":
+        yield from team.from_root(lambda: _stripes(folder, hints))
     subject = "collective write"
     if single.verdict != "ok":
         yield Finding("skipped", subject, "the single write failed")

@@ -12,6 +12,7 @@ from cdenprop_mpi.arrays import Complexes, Floats, as_slice
 from cdenprop_mpi.engine.memory_sink import moments_in_memory
 from cdenprop_mpi.errors import InputError, fault
 from cdenprop_mpi.formats.hdf5.photoionization import write_photoionization
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.outer_results import BlockScattering, Photoionization
 from cdenprop_mpi.model.problem import DIPOLES, VELOCITY_DIPOLES, Problem
@@ -43,6 +44,7 @@ def photoionize(
     ionization_potential: float | None = None,
     match_radius: float | None = None,
     overwrite: bool = False,
+    hints: Hints | None = None,
     listener: Listener,
 ) -> Photoionization:
     """Collective. Energies are in hartree; ``ionization_potential`` replaces the computed one."""
@@ -65,7 +67,9 @@ def photoionize(
         made = provenance(team, problem, started)
         figures = RankFigures(seconds={"total": team.allgather(time.monotonic() - clock)})
         team.from_root(
-            lambda: write_photoionization(output, problem, found, made, figures, overwrite=overwrite)
+            lambda: write_photoionization(
+                output, problem, found, made, figures, overwrite=overwrite, hints=hints
+            )
         )
     return found
 

@@ -11,6 +11,7 @@ from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.model_file.reading import read_model
 from cdenprop_mpi.formats.safe_writing import check_destination
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.preview import Preview
@@ -30,6 +31,7 @@ def prepare(
     solver: object = None,
     overwrite: bool = False,
     compress: bool = False,
+    hints: Hints | None = None,
     listener: Listener,
 ) -> "Prepared":
     """Collective. ``solver`` is a PySCF object in place of ``[molecule]``; only that of rank 0 counts."""
@@ -42,7 +44,7 @@ def prepare(
     listener.start(model.source)
     built = build_problem(team, model, listener)
     problem = deliver_problem(
-        team, built.problem if built else None, output, overwrite=overwrite, compress=compress
+        team, built.problem if built else None, output, overwrite=overwrite, compress=compress, hints=hints
     )
     return Prepared(problem, team.from_root(lambda: built.waves if built else []))
 

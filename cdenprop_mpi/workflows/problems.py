@@ -7,6 +7,7 @@ from pathlib import Path
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.hdf5.input import read_problem, write_problem
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import Team
@@ -32,6 +33,7 @@ def deliver_problem(
     overwrite: bool,
     inputs: Iterable[Path] = (),
     compress: bool = False,
+    hints: Hints | None = None,
 ) -> Problem:
     """Collective. Give every rank the ``problem`` that rank 0 has.
 
@@ -42,7 +44,7 @@ def deliver_problem(
         assert problem is not None
         if output is None:
             return problem
-        write_problem(output, problem, overwrite=overwrite, inputs=inputs, compress=compress)
+        write_problem(output, problem, overwrite=overwrite, inputs=inputs, compress=compress, hints=hints)
         return read_problem(output)
 
     return team.from_root(on_root)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.errors import InputError
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.outer_results import ScatteringResult
 from cdenprop_mpi.model.problem import StateGroup
@@ -27,6 +28,7 @@ def scatter(
     blocks: Sequence[str] | None = None,
     match_radius: float | None = None,
     overwrite: bool = False,
+    hints: Hints | None = None,
     listener: Listener,
 ) -> ScatteringResult:
     """Collective. ``electron_energies`` are in hartree, above the lowest target state."""
@@ -55,7 +57,7 @@ def scatter(
             elif team.rank == 0:
                 listener.note(f"{name} has no open channel at these energies")
             listener.advance(len(scattering) / len(names), name)
-    problem = with_groups(region, groups, output, overwrite=overwrite)
+    problem = with_groups(region, groups, output, overwrite=overwrite, hints=hints)
     return ScatteringResult(problem=problem, electron_energies=electron_energies, blocks=scattering)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cdenprop_mpi.errors import fault
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.model.problem import Problem, StateGroup
 from cdenprop_mpi.workflows.outer_region import OuterRegion
 from cdenprop_mpi.workflows.problems import deliver_problem
@@ -21,8 +22,13 @@ def group_names(region: OuterRegion, blocks: Sequence[str] | None, kind: str) ->
 
 
 def with_groups(
-    region: OuterRegion, groups: Mapping[str, StateGroup], output: Path | None, *, overwrite: bool
+    region: OuterRegion,
+    groups: Mapping[str, StateGroup],
+    output: Path | None,
+    *,
+    overwrite: bool,
+    hints: Hints | None,
 ) -> Problem:
     """Collective. The input with the ``groups`` that rank 0 has, in place of any of the same names."""
     extended = replace(region.problem_with_warnings(), states={**region.problem.states, **groups})
-    return deliver_problem(region.team, extended, output, overwrite=overwrite)
+    return deliver_problem(region.team, extended, output, overwrite=overwrite, hints=hints)

@@ -20,7 +20,7 @@ from cdenprop_mpi.formats.ukrmol.outputs.moment_file import OVERLAP, MomentFile
 from cdenprop_mpi.formats.ukrmol.outputs.properties import read_properties
 from cdenprop_mpi.formats.ukrmol.outputs.side_files import dyson_sides, write_side_files
 from cdenprop_mpi.formats.ukrmol.run_directory.source import Source, Symmetry
-from cdenprop_mpi.formats.ukrmol.run_directory.target_check import check_target_moments
+from cdenprop_mpi.formats.ukrmol.run_directory.target_check import check_target_moments, lists_inner_states
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.problem import Operator, Problem
 from cdenprop_mpi.model.selection import Selection
@@ -78,7 +78,7 @@ def _run_task(
 
     with team.meter.phase("read"):
         problem, sides, integrals = team.from_root(lambda: _read(task, destination, listener))
-    _check_targets(team, task, folder, problem)
+    _check_targets(team, task, folder, problem, resume=options.resume)
     path = destination.hdf5 or output.with_name(f".{output.name}.h5")
     options = replace(options, overwrite=options.overwrite or not destination.hdf5)
     run(team, problem, _selection(task, sides, problem), path, options, listener)
@@ -89,7 +89,7 @@ def _run_task(
         with Result(path) as result, team.together():
             moments = MomentFile(team, task, sides, problem, result)
             if destination.text:
-                state_lines = moments.write(output)
+                state_lines = moments.write(output, options.hints)
                 lines += [] if problem.blocks else state_lines
                 with team.meter.phase("write"):
                     team.from_root(lambda: write_side_files(folder, task, sides, problem, integrals, result))
@@ -142,9 +142,12 @@ def _read(
     return problem, sides, integrals
 
 
-def _check_targets(team: Team, task: Task, folder: Path, problem: Problem) -> None:
+def _check_targets(team: Team, task: Task, folder: Path, problem: Problem, *, resume: bool) -> None:
     path = unit_path(folder, task.target_properties_unit)
     if problem.blocks and problem.targets and team.from_root(path.exists):
+        is_the_output = task.output_unit == task.target_properties_unit
+        if resume and is_the_output and team.from_root(lambda: lists_inner_states(path, problem)):
+            return  # an earlier start has passed this check, and then replaced the file
         selection = Selection(
             operators=[name for name, operator in problem.operators.items() if operator.l in (1, 2)],
             bra=(),

@@ -155,3 +155,13 @@ def test_a_missing_folder_and_forced_locks(alone, tmp_path):
     found = report(process)
     assert "missing: cannot write it: No such file" in found["single write"][1]
     assert "unset HDF5_USE_FILE_LOCKING" in found["HDF5"][1]
+
+
+def test_ranks_that_share_a_core_are_a_warning(folder):
+    prelude = """
+import os
+from mpi4py import MPI
+os.sched_getaffinity = lambda _: [{0}, {0}, {1, 2}][MPI.COMM_WORLD.rank]"""
+    process = mpirun(3, [*program_after(prelude), "doctor", folder], timeout=60)
+    assert_succeeded(process)
+    assert re.search(r"warning +threads .*2 ranks share 1 core\n.*--bind-to core", process.stdout)

@@ -22,6 +22,7 @@ from cdenprop_mpi.formats.hdf5.access import (
 )
 from cdenprop_mpi.formats.hdf5.editing import editing
 from cdenprop_mpi.formats.safe_writing import drafting
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.model.caveats import Caveat, Scope
 from cdenprop_mpi.model.extras import EXTRA_AXES
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
@@ -143,10 +144,19 @@ def operator_attributes(operator: Operator) -> dict[str, float]:
 
 
 def write_problem(
-    path: Path, problem: Problem, *, overwrite: bool, inputs: Iterable[Path] = (), compress: bool = False
+    path: Path,
+    problem: Problem,
+    *,
+    overwrite: bool,
+    inputs: Iterable[Path] = (),
+    compress: bool = False,
+    hints: Hints | None = None,
 ) -> None:
     """Write an input file, unless it is one of ``inputs``. Arrays on disk are copied a slab at a time."""
-    with drafting(path, overwrite=overwrite, inputs=inputs) as draft, editing(draft, "w") as file:
+    with (
+        drafting(path, overwrite=overwrite, inputs=inputs, hints=hints) as draft,
+        editing(draft, "w") as file,
+    ):
         fill_input(file, problem, compress=compress)
 
 

@@ -11,6 +11,7 @@ from cdenprop_mpi.formats.hdf5.editing import editing
 from cdenprop_mpi.formats.hdf5.input import read_caveats
 from cdenprop_mpi.formats.hdf5.skeleton import write_record, write_skeleton
 from cdenprop_mpi.formats.safe_writing import drafting
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.model.identity import fingerprint
 from cdenprop_mpi.model.outer_results import (
     BlockScattering,
@@ -31,9 +32,10 @@ def write_photoionization(
     figures: RankFigures,
     *,
     overwrite: bool,
+    hints: Hints | None = None,
 ) -> None:
     identity = {"program_version": __version__, "input_sha256": fingerprint(problem)}
-    with drafting(path, overwrite=overwrite) as draft, editing(draft, "w") as file:
+    with drafting(path, overwrite=overwrite, hints=hints) as draft, editing(draft, "w") as file:
         write_skeleton(file, problem, ())
         _fill(file.create_group("photoionization"), found)
         write_record(file, {**provenance, **identity}, figures)

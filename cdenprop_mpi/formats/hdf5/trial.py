@@ -12,6 +12,7 @@ from cdenprop_mpi.formats.hdf5.access import open_file, reserve
 from cdenprop_mpi.formats.hdf5.editing import editing
 from cdenprop_mpi.formats.hdf5.writers import Writing, create_with_hints, open_writer
 from cdenprop_mpi.formats.safe_writing import preallocate, writing
+from cdenprop_mpi.formats.striping import Hints, create_striped, is_on_one_stripe
 from cdenprop_mpi.parallel.team import Team
 
 _DATASET = "trial/tiles"
@@ -46,6 +47,15 @@ def try_writing(team: Team, folder: Path, how: Writing) -> int:
         if not np.array_equal(found, _tile(other)):
             raise InputError(f"{folder}: what rank {other} wrote reads back as other numbers")
     return team.size * int(found.nbytes)
+
+
+def would_get_one_stripe(folder: Path, hints: Hints) -> bool | None:
+    """Whether a new file in ``folder`` lies on one of Lustre's servers. None on other file systems."""
+    with writing(folder), tempfile.TemporaryDirectory(prefix=".cdenprop-doctor-", dir=folder) as scratch:
+        path = Path(scratch, "trial.h5")
+        if not create_striped(path, hints):
+            path.touch()
+        return is_on_one_stripe(path)
 
 
 def _tile(rank: int) -> Floats:

@@ -1,7 +1,7 @@
 """Writing a result as a property file, from all ranks.
 
 The header needs the number of lines, and the numbering of the states depends on which symmetries have
-any. So the ranks first count the lines of their rows; that also tells each where in the file to write.
+any. So the ranks first count the lines of their rows; that also tells each where in the file they belong.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,9 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import Floats, Ints, as_slice, slabs
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.formats.joint_file import Piece, write_pieces
 from cdenprop_mpi.formats.safe_writing import drafting, writing
+from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.formats.ukrmol.inputs.decks import Task
 from cdenprop_mpi.formats.ukrmol.outputs.properties import (
     MAX_MOMENTS,
@@ -122,7 +124,7 @@ class MomentFile:
             place: numbers[listed.index(owner)] for place, owner in owners.items()
         }
 
-    def write(self, path: Path) -> list[str]:
+    def write(self, path: Path, hints: Hints | None = None) -> list[str]:
         """Collective. Returns the state lines."""
         team, threshold = self._team, self._threshold
         with team.meter.phase("write"):
@@ -143,18 +145,24 @@ class MomentFile:
             with ExitStack() as stack, team.together():
 
                 def begin() -> tuple[Path, int, list[str]]:
-                    draft = stack.enter_context(drafting(path))
+                    draft = stack.enter_context(drafting(path, hints=hints))
                     preamble = Preamble(
                         [nucleus_of(c) for c in centres], states, total, int(not self._task.nuclear_term)
                     )
                     return draft, draft.write_bytes(preamble.text(layout)), preamble.state_lines(layout)
 
                 draft, start, state_lines = team.from_root(begin)
-                with writing(path), draft.open("r+b") as file:
+
+                def pieces() -> Iterator[Piece]:
                     for block, count, before in zip(self._blocks, own, lines_before.tolist(), strict=True):
                         if count:
-                            file.seek(start + before * layout.moment_length)
-                            file.writelines(self._own_lines(block, layout, numbers, len(centres) + 1))
+                            offset = start + before * layout.moment_length
+                            for lines in self._own_lines(block, layout, numbers, len(centres) + 1):
+                                yield Piece(offset, lines)
+                                offset += lines.nbytes
+
+                with writing(path):
+                    write_pieces(team, draft, pieces())
         return state_lines
 
     def _own_lines(

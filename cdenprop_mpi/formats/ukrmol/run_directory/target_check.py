@@ -48,6 +48,17 @@ def check_target_moments(path: Path, number: int, problem: Problem, computed: li
             raise fault(path, f"moment {name} of states {rows[i]} and {columns[j]}", f"{cause}; {_CURE}")
 
 
+def lists_inner_states(path: Path, problem: Problem) -> bool:
+    """Whether the file is a run's own output, which cdenprop_all by default writes over the target's."""
+    states = read_properties(path).preamble.states
+    return any(
+        (state.irrep, state.multiplicity) == (block.irrep, block.multiplicity)
+        and np.abs(block.energies - state.energy).min() < _SAME_ENERGY
+        for state in states
+        for block in problem.blocks.values()
+    )
+
+
 def _matches(stored: PropertySet, problem: Problem, name: str) -> AnyArray:
     """Whether each state of a target set [row] has the symmetry and energy of each state of the file."""
     targets = problem.targets[name]
