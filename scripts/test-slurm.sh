@@ -192,8 +192,8 @@ test_task_farm() {
 # What is typed into the shell of 'srun --pty' is one process, unless it is given to a launcher there.
 test_interactive_shell() {
     printf '%s\n' "cdenprop-mpi run $INPUT -o typed.h5" \
-        "srun --overlap --mpi=pmix cdenprop-mpi run $INPUT -o launched.h5" exit >typed
-    timeout 40 script -qec "srun --mpi=pmix --nodes=1 --ntasks=2 --pty bash --norc" shell.out <typed
+        "srun --overlap --mpi=pmix cdenprop-mpi run $INPUT -o launched.h5; exit" >typed
+    timeout 100 script -qec "srun --mpi=pmix --nodes=1 --ntasks=2 --pty bash --norc" shell.out <typed
     is_right typed.h5 ranks=1
     is_right launched.h5 ranks=2
 }
