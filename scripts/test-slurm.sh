@@ -284,7 +284,7 @@ long_run() {
     LONG_INPUT=$WORK/long.h5 LONG_FLAGS=(--memory 250MB --no-dyson) EXPECTED=$WORK/long-alone.h5
     [[ ! -e $EXPECTED ]] || return 0
     cdenprop-mpi synth 4000 -o "$LONG_INPUT" --overwrite --progress none
-    cdenprop-mpi run "$LONG_INPUT" -o "$EXPECTED" --no-dyson --progress none
+    OMP_NUM_THREADS=1 cdenprop-mpi run "$LONG_INPUT" -o "$EXPECTED" --no-dyson --progress none
 }
 
 # start_requeue_job [SCRIPT]: prints the job's id once it has finished a unit of the long run.
