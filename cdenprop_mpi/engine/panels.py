@@ -35,6 +35,7 @@ class Panels:
     size: int
     ranks: int
     slab_bytes: int
+    is_resumed: bool = False  # so that even the longest panels are cut where finished work ends
 
     def peak(self, states: int) -> int:
         """The bytes that a rank adds to what it holds, for panels of up to so many states."""
@@ -52,8 +53,8 @@ class Panels:
         # Two slabs are held, of each side that is pooled at all.
         pooled = 2 * slab * ((height if grid_columns > 1 else 0) + (width if grid_rows > 1 else 0))
         beside = tile if job.bra == job.ket else 0  # halves of a tile, on their way to their mirror images
-        if len(job.operators) > 1 or states < len(job.many):
-            beside = max(beside + tile, bras, kets)  # the last tile, and then the next panel
+        if self.is_resumed or len(job.operators) > 1 or states < len(job.many):
+            beside += tile + max(bras, kets)  # the last tile and the next panel
         number = np.dtype(job.outputs[0].real_kind).itemsize
         return _BUFFERS + number * (bras + kets + tile + pooled + beside)
 

@@ -21,7 +21,7 @@ from cdenprop_mpi.kernels.contraction import transpose
 from cdenprop_mpi.model.outputs import Region, Sink
 from cdenprop_mpi.model.states import States
 from cdenprop_mpi.parallel.grid import GridTile, Layout
-from cdenprop_mpi.parallel.pipeline import Pipeline, Task
+from cdenprop_mpi.parallel.pipeline import Pipeline, Scratch, Task
 from cdenprop_mpi.physics.complex_states import combine
 from cdenprop_mpi.physics.sparse import transposed
 
@@ -42,8 +42,7 @@ class _Panel:
     states: States
     layout: Layout
     op: int | None
-    share: AnyArray
-    is_filled: bool = False  # or will be, once the chores are done
+    share: AnyArray | None = None  # once it is filled, or the chores that fill it are deferred
 
 
 class TiledMoments:
@@ -53,6 +52,7 @@ class TiledMoments:
         self._workspace, self._job, self._sink = workspace, job, sink
         self._operator = basis_operator(workspace, job.many.basis, job.few.basis, job.operators, pooled=True)
         self._with_itself = job.bra == job.ket
+        self._memory, self._spare_memory = [Scratch(), Scratch()], Scratch()  # of the bras and the kets
 
     def compute(self) -> Iterator[float]:
         """Yields the fraction of the job that it has just multiplied."""
@@ -75,8 +75,9 @@ class TiledMoments:
 
     def _panel_length(self) -> int:
         """The most states in a panel that the memory allows."""
-        workspace = self._workspace
-        panels = Panels(self._job, self._operator.bra_size, workspace.team.size, workspace.slab_bytes)
+        workspace, job = self._workspace, self._job
+        is_resumed = Ledger(self._sink, job.outputs).fraction_done > 0
+        panels = Panels(job, self._operator.bra_size, workspace.team.size, workspace.slab_bytes, is_resumed)
         room = workspace.room()
         longest = panels.longest(room)
         if longest:
@@ -111,7 +112,7 @@ class TiledMoments:
         return [Region(path, bras, kets)]
 
     def _panels(self, unit: _Unit, held: list[_Panel]) -> list[_Panel]:
-        """A unit's bras and kets. One that is not ``held`` takes no memory until it is filled."""
+        """A unit's bras and kets. Those that are not ``held`` already are still to be filled."""
         job, grid = self._job, self._workspace.grid
         region = self._regions(unit)[0]
         layouts = (
@@ -124,25 +125,35 @@ class TiledMoments:
             if held and held[side].layout == layout and held[side].op == op:
                 panels.append(held[side])
             else:
-                shape = len(layout.rows(layout.own_share)), self._operator.bra_size
-                panels.append(_Panel(states, layout, op, np.empty(shape, job.outputs[0].real_kind)))
+                panels.append(_Panel(states, layout, op))
         return panels
 
+    def _give_memory(self, panel: _Panel, side: int) -> None:
+        shape = len(panel.layout.rows(panel.layout.own_share)), self._operator.bra_size
+        panel.share = self._memory[side].array(shape, self._job.outputs[0].real_kind)
+
     def _fill_now(self, pipeline: Pipeline, panels: list[_Panel]) -> None:
-        for panel in panels:
-            if not panel.is_filled:
-                pipeline.do_chores()  # which frees the memory of the last unit
+        for side, panel in enumerate(panels):
+            if panel.share is None:
+                pipeline.do_chores()  # which ends the last unit, whose panel is overwritten
+                self._give_memory(panel, side)
                 self._fill(panel, panel.layout.own_share)
-                panel.is_filled = True
 
     def _fill_ahead(self, pipeline: Pipeline, panels: list[_Panel]) -> None:
-        """There is memory for one more panel. A state group's is itself a product, and has to wait."""
-        empty = [panel for panel in panels if not panel.is_filled and not panel.states.is_group]
-        if empty:
-            panel, layout = empty[0], empty[0].layout
-            count = self._chore_count(len(layout.rows(layout.span)) * self._operator.bra_size)
-            pipeline.defer(partial(self._fill, panel, part(layout.own_share, k, count)) for k in range(count))
-            panel.is_filled = True
+        """There is memory for one more panel. A state group's is itself a product, and has to wait.
+
+        The last unit may still be using that memory, but its chores come first and wait for it.
+        """
+        for side, panel in enumerate(panels):
+            if panel.share is None and not panel.states.is_group:
+                self._memory[side], self._spare_memory = self._spare_memory, self._memory[side]
+                self._give_memory(panel, side)
+                layout = panel.layout
+                count = self._chore_count(len(layout.rows(layout.span)) * self._operator.bra_size)
+                pipeline.defer(
+                    partial(self._fill, panel, part(layout.own_share, k, count)) for k in range(count)
+                )
+                return
 
     def _chore_count(self, numbers: int) -> int:
         """The chores in which the ranks together move so many numbers."""
@@ -150,6 +161,7 @@ class TiledMoments:
 
     def _fill(self, panel: _Panel, some: range) -> None:
         """Read some of this rank's states. Those that Mu acts on are never all in memory."""
+        assert panel.share is not None
         workspace, layout = self._workspace, panel.layout
         first, least = layout.rows(layout.own_share).start, tuning.APPLY_STATES
         with workspace.team.meter.phase("read"):
@@ -171,6 +183,8 @@ class TiledMoments:
 
     def _multiply(self, pipeline: Pipeline, unit: _Unit, bras: _Panel, kets: _Panel) -> None:
         """Do the product but for its last step, and leave its writing as chores."""
+        assert bras.share is not None
+        assert kets.share is not None
         grid, rows, columns = self._workspace.grid, bras.layout, kets.layout
         is_diagonal = self._with_itself and unit.of_few == unit.of_many
         symmetry = self._operator.parities[unit.op] if is_diagonal else 0

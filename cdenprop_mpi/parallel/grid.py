@@ -140,7 +140,8 @@ class Grid:
     ) -> GridTile:
         """``product``, with the pipeline's chores done on the way. Its last step is under way on return."""
         top, left = rows.rows(rows.own_side), columns.rows(columns.own_side)
-        tile = GridTile(rows, columns, parity, np.zeros((len(top), len(left)), a.dtype))
+        tile = GridTile(rows, columns, parity, pipeline.buffer("tile", (len(top), len(left)), a.dtype))
+        tile.values.fill(0)
         wanted = [(top, left)]
         if parity:
             wanted = [half for half, owner, _ in self._halves(rows, columns) if owner == self.team.rank]

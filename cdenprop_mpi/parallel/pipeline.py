@@ -12,19 +12,33 @@ Chores may be collective: all ranks defer equally many, and so do each of them a
 
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from math import ceil, prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from threadpoolctl import threadpool_limits
 
-from cdenprop_mpi.arrays import AnyArray, Bytes
+from cdenprop_mpi.arrays import AnyArray
 from cdenprop_mpi.parallel.team import Team
 
 Task = Callable[[], None]
+
+
+class Scratch:
+    """Memory that is used again and again: the system takes longer to give new pages than we to fill them."""
+
+    def __init__(self) -> None:
+        self._bytes = np.empty(0, np.uint8)
+
+    def array(self, shape: tuple[int, int], kind: DTypeLike) -> AnyArray:
+        """An array of any content, in place of the last one."""
+        size = prod(shape) * np.dtype(kind).itemsize
+        if len(self._bytes) < size:
+            self._bytes = np.empty(size + size // 16, np.uint8)  # the next may have a row more
+        return self._bytes[:size].view(kind).reshape(shape)
 
 
 class Pipeline:
@@ -35,8 +49,7 @@ class Pipeline:
         self._thread = ThreadPoolExecutor(1, "product") if threaded else None
         self._running: Future[None] | None = None
         self._chores: deque[Task] = deque()
-        self._buffers: dict[tuple[str, int], Bytes] = {}
-        self._turn = 0  # which of two sets of buffers the next step gets
+        self._buffers: dict[str, deque[Scratch]] = defaultdict(lambda: deque([Scratch(), Scratch()]))
 
     def __enter__(self) -> "Pipeline":
         if self._thread:
@@ -59,12 +72,10 @@ class Pipeline:
         clock = time.pthread_getcpuclockid(threading.get_ident())
         return lambda: time.clock_gettime(clock)
 
-    def buffer(self, name: str, shape: tuple[int, int], dtype: np.dtype[Any]) -> AnyArray:
-        """An array for the next step, in memory that the step under way does not use."""
-        key, size = (name, self._turn), prod(shape) * dtype.itemsize
-        if key not in self._buffers or len(self._buffers[key]) < size:
-            self._buffers[key] = np.empty(size, np.uint8)
-        return self._buffers[key][:size].view(dtype).reshape(shape)
+    def buffer(self, name: str, shape: tuple[int, int], kind: DTypeLike) -> AnyArray:
+        """An array of any content. The previous one of that name stays valid beside it."""
+        self._buffers[name].rotate()
+        return self._buffers[name][0].array(shape, kind)
 
     def compute(self, step: Task) -> None:
         """Start ``step`` as soon as the one before it has ended, and return then."""
@@ -72,7 +83,6 @@ class Pipeline:
             if self._thread is None:
                 step()
                 return
-            self._turn = 1 - self._turn
             previous, self._running = self._running, self._thread.submit(step)
             if previous:
                 previous.result()
