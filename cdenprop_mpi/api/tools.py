@@ -9,6 +9,7 @@ from cdenprop_mpi.api.common import call, optional_path
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.striping import checked_hints
+from cdenprop_mpi.model.outputs import Precision
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.parallel.resources import THREAD_VARIABLES
@@ -156,6 +157,11 @@ def estimate(
     memory: int | None = None,
     gflops: float | None = None,
     bandwidth: float = 2.0,
+    ranks_per_node: int | None = None,
+    network: float = 25.0,
+    file_system: float = 50.0,
+    step_ns: float = 3.0,
+    precision: Precision = "double",
 ) -> "Estimate":
     """Predict the memory, work and time of `compute`, without reading the eigenvectors.
 
@@ -167,6 +173,11 @@ def estimate(
         memory: the most that a rank may use, in bytes.
         gflops: of BLAS on one core; by default it is measured here.
         bandwidth: the GB/s at which a rank reads, writes and receives.
+        ranks_per_node: by default, as many as fill 128 cores.
+        network: the GB/s into a node.
+        file_system: its GB/s, for all ranks together.
+        step_ns: the nanoseconds that a core takes for a step of Slater's rules.
+        precision: as for `compute`.
 
     Returns:
         The fields that ``estimate --json`` prints, in bytes, flops and seconds.
@@ -175,6 +186,8 @@ def estimate(
 
     if min(ranks, threads) < 1 or bandwidth <= 0:
         raise InputError("ranks, threads and bandwidth must be above 0")
+    if min(network, file_system, step_ns) <= 0 or (ranks_per_node is not None and ranks_per_node < 1):
+        raise InputError("ranks_per_node, network, file_system and step_ns must be above 0")
     return workflow(
         open_problem(Team(), problem),
         selection or Selection(),
@@ -183,4 +196,9 @@ def estimate(
         memory=memory,
         gflops=gflops,
         bandwidth=bandwidth,
+        ranks_per_node=ranks_per_node,
+        network=network,
+        file_system=file_system,
+        step_ns=step_ns,
+        precision=precision,
     )

@@ -55,6 +55,16 @@ def register(commands: options.Commands) -> None:
     )
     text = "GB/s at which a rank reads, writes and receives; default: 2"
     estimate.add_argument("--bandwidth", type=options.positive_real, default=2.0, help=text)
+    text = "default: as many as fill 128 cores"
+    estimate.add_argument("--ranks-per-node", type=options.positive, metavar="RANKS", help=text)
+    text = "GB/s into a node; default: 25"
+    estimate.add_argument("--network", type=options.positive_real, default=25.0, help=text)
+    text = "GB/s of the file system, for all ranks together; default: 50"
+    estimate.add_argument("--file-system", type=options.positive_real, default=50.0, help=text)
+    text = "nanoseconds for a step of Slater's rules on one core; default: 3"
+    estimate.add_argument("--step-ns", type=options.positive_real, default=3.0, help=text)
+    text = "as for run; default: double"
+    estimate.add_argument("--precision", choices=("double", "single"), default="double", help=text)
     estimate.add_argument("--json", action="store_true", help="print JSON, in bytes, flops and seconds")
     options.add_selection(estimate)
     estimate.set_defaults(handler=_estimate)
@@ -91,6 +101,11 @@ def _estimate(arguments: argparse.Namespace) -> None:
         memory=arguments.memory,
         gflops=arguments.gflops,
         bandwidth=arguments.bandwidth,
+        ranks_per_node=arguments.ranks_per_node,
+        network=arguments.network,
+        file_system=arguments.file_system,
+        step_ns=arguments.step_ns,
+        precision=arguments.precision,
     )
     if arguments.json:
         print(json.dumps(dataclasses.asdict(found), indent=2))
@@ -100,6 +115,7 @@ def _estimate(arguments: argparse.Namespace) -> None:
         ("process grid", f"{found.grid[0]} x {found.grid[1]}"),
         ("peak memory of a rank", readable_bytes(found.peak_memory)),
         ("of which held once a node", readable_bytes(found.shared_memory)),
+        (f"memory of a node of {found.assumed['ranks_per_node']} ranks", readable_bytes(found.node_memory)),
         ("flops of all ranks", f"{found.flops + found.sparse_flops:.3g}"),
         ("read by a rank", readable_bytes(found.bytes_read)),
         ("received by a rank", readable_bytes(found.bytes_received)),
@@ -107,10 +123,13 @@ def _estimate(arguments: argparse.Namespace) -> None:
         ("units of work", found.units),
         ("time", f"{found.seconds:.1f} s"),
     ]
+    for part, seconds in found.seconds_by_part.items():
+        rows.append((f"of which {part.replace('_', '-')}", f"{seconds:.1f} s"))
     print(f"{problem.source}\n{table(('quantity', 'predicted'), rows)}")
     gflops = found.assumed["gflops"]
     print(
-        f"The time is a projection, at {gflops:.0f} Gflop/s a core and {arguments.bandwidth:g} GB/s a rank."
+        f"The time is a projection, at {gflops:.0f} Gflop/s a core, {arguments.bandwidth:g} GB/s a rank, "
+        f"{arguments.network:g} GB/s a node and {arguments.file_system:g} GB/s for the file system."
     )
     if not found.fits:
         print(f"The run does not fit in {readable_bytes(arguments.memory)} a rank.")
