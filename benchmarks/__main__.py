@@ -12,7 +12,7 @@ import mpi4py
 
 mpi4py.rc.initialize = False  # a process that has started MPI cannot start mpirun
 
-from benchmarks import all_states, counts, memory, speed  # noqa: E402
+from benchmarks import all_states, counts, many_ranks, memory, speed  # noqa: E402
 from benchmarks.harness import Bench  # noqa: E402
 
 BENCHMARKS = {
@@ -35,6 +35,10 @@ BENCHMARKS = {
         memory.memory,
         memory.memory_cap,
         counts.counts,
+        many_ranks.private_memory,
+        many_ranks.state_groups,
+        many_ranks.estimates,
+        many_ranks.estimates_large,
     )
 }
 

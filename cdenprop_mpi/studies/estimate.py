@@ -19,9 +19,10 @@ from cdenprop_mpi.studies.slater_work import SlaterWork
 
 # Resident bytes of Python with NumPy and h5py, of MPI with MPI-IO, and of SciPy's BLAS; measured on Debian
 # 12.
-_PYTHON, _MPI, _SCIPY = 62e6, 18e6, 6e6
-_PYTHON_SECONDS, _MPI_SECONDS = 0.5, 0.4  # to start and to end
+_PYTHON, _MPI, _SCIPY = 54e6, 14e6, 6e6
+_PYTHON_SECONDS, _MPI_SECONDS = 0.7, 0.35  # to start and to end
 _SPARSE_SLOWDOWN = 8  # a flop of the sparse product takes about as long as this many of BLAS
+_COPYING = 2e9  # bytes a second that a core moves into new memory, which no product can hide
 _PARTS = ("start", "set_up", "slater", "arithmetic", "network", "files")
 
 
@@ -172,10 +173,11 @@ class _Run:
         )
         files = (work.read + work.written) / file_rate
         if work.is_overlapped:
-            # The product hides all but the reading of its first unit and the writing of its last.
-            hidden_network = min(network, tiles)
-            network -= hidden_network
-            files -= min(files * (1 - 1 / work.units), tiles - hidden_network)
+            # The product hides waiting, except for the reading of its first unit and the writing of its last.
+            hidden = min(max(network - work.received / _COPYING, 0), tiles)
+            network -= hidden
+            waiting = max(files - (work.read + work.written) / _COPYING, 0)
+            files -= min(waiting * (1 - 1 / work.units), tiles - hidden)
         if self._result.ranks > 1:
             files += work.written / file_rate  # read back, to check it
         return {

@@ -155,7 +155,7 @@ class JobCounter:
         work.read += 8.0 * streamed / self._ranks
         vectors = min(8 * columns * max(size, slater.size(many.basis).determinants), self._slab_bytes)
         work.shared_memory = self._index(few.basis) + vectors
-        work.private_memory = mixed / self._ranks + 2 * vectors + 8 * tuning.STREAM_BYTES
+        work.private_memory = mixed / self._ranks + 2 * vectors + 8 * min(streamed, tuning.STREAM_BYTES)
 
     def _many_states(self, job: MomentJob) -> None:
         work, few, many, operators = self._work, job.few, job.many, len(job.operators)
@@ -164,6 +164,7 @@ class JobCounter:
         pairs = self._slater.csf_pairs(many.basis, few.basis, job.operators[0])
         operator = self._mixed_blocks(job) + 8 * (1 + operators) * pairs.nonzeros
         work.steps += pairs.steps + slater_work.STORING_A_NUMBER * operator / 8
+        work.steps += slater_work.APPLYING_TO_A_NUMBER * operators * few_rows * size
         work.serial_steps += slater_work.SCATTERING_A_TERM * ket_terms
         work.sparse_flops += 2.0 * operators * few_rows * pairs.nonzeros
         work.shared_memory = operator + self._index(few.basis)
@@ -189,7 +190,8 @@ class JobCounter:
         self._pool(*(factors if job.few_is_bra else factors[::-1]))
         assembling = 16 * ket_terms + 8 * (1 + operators) * pairs.nonzeros / self._ranks
         applying = 4 * 8 * size * min(tuning.APPLY_STATES, ceil(few_rows / self._ranks))
-        work.private_memory = max(panels.peak(longest) + max(folding, applying), assembling)
+        shares = 8 * size * (few_rows / outer + many_rows / inner) / self._ranks
+        work.private_memory = max(panels.peak(longest) + applying, shares + folding, assembling)
 
     def _dyson(self, job: DysonJob) -> None:
         work, slater, states = self._work, self._slater, job.states

@@ -24,6 +24,7 @@ FINDING_A_HOLE = 5
 FINDING_A_DETERMINANT = 25
 SCATTERING_A_TERM = 5
 ONE_OF_MANY_STATES = 0.3  # a multiplication that runs along a row of states
+APPLYING_TO_A_NUMBER = 8  # the passes over a vector on its way through Mu
 STORING_A_NUMBER = 2  # in new memory
 
 _SAMPLES = 64
