@@ -71,13 +71,15 @@ class JobCounter:
         self._work.from_other_nodes += nbytes * (self._ranks > self._node_ranks)
 
     def _share(self, nbytes: float) -> None:
-        """An array is pooled, once a node."""
+        """An array is pooled, once a node. The node's first rank allocates it."""
+        self._work.serial_steps += slater_work.STORING_A_NUMBER * nbytes / 8 * (self._ranks > 1)
         self._work.from_other_nodes += nbytes * (1 - self._node_ranks / self._ranks)
 
     def _trade(self, nbytes: float) -> None:
         """A matrix is divided anew."""
         self._work.received += nbytes / self._ranks * (1 - 1 / self._ranks)
-        self._share(nbytes * self._node_ranks / self._ranks)
+        on_node = self._node_ranks / self._ranks
+        self._work.from_other_nodes += nbytes * on_node * (1 - on_node)
 
     def _pool(self, left_bytes: float, right_bytes: float) -> None:
         """The two factors of a product on the grid. A node has consecutive ranks of its rows."""
@@ -114,7 +116,7 @@ class JobCounter:
     def _index(self, basis: str) -> float:
         """Sort a list's holes. Returns the bytes of the index."""
         size = self._slater.size(basis)
-        self._work.serial_steps += slater_work.SORTING_A_HOLE * size.holes
+        self._work.serial_steps += size.index_steps
         return size.index_bytes
 
     def _continuum(self, bra: str, ket: str, operators: int) -> None:

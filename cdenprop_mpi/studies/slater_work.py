@@ -18,15 +18,17 @@ from cdenprop_mpi.physics.channels import channels_of
 from cdenprop_mpi.physics.sparse import Sparse
 
 # The steps that other things take, on the machine of docs/background/performance.md
-READING_A_TERM = 25
+READING_A_TERM = 33
 SORTING_A_HOLE = 12
+MISSING_THE_CACHE = 50  # on top of that
 FINDING_A_HOLE = 5
 FINDING_A_DETERMINANT = 25
-SCATTERING_A_TERM = 5
+SCATTERING_A_TERM = 8
 ONE_OF_MANY_STATES = 0.3  # a multiplication that runs along a row of states
 APPLYING_TO_A_NUMBER = 8  # the passes over a vector on its way through Mu
 STORING_A_NUMBER = 2  # in new memory
 
+_CACHE_BYTES = 16e6
 _SAMPLES = 64
 
 
@@ -42,6 +44,11 @@ class ListSize:
     def index_bytes(self) -> float:
         """Of its hole index."""
         return 14.0 * self.holes
+
+    @property
+    def index_steps(self) -> float:
+        outside = 1 - _CACHE_BYTES / max(self.index_bytes, _CACHE_BYTES)
+        return (SORTING_A_HOLE + MISSING_THE_CACHE * outside) * self.holes
 
 
 @dataclass(frozen=True)
