@@ -104,8 +104,8 @@ def _projection(size, ranks):
     rates = found["assumed"]
     print(
         f"PROJECTION, not a measurement: two blocks of n = {size} on {ranks} ranks, by estimate\n"
-        f"  assumed: {rates['gflops']:.0f} Gflop/s a core; {rates['bandwidth']:g} GB/s for each rank's "
-        f"messages and files, or {ranks * rates['bandwidth'] / 1e3:.1f} TB/s in all\n"
+        f"  assumed: {rates['gflops']:.0f} Gflop/s a core; {rates['bandwidth']:g} GB/s a rank, "
+        f"{rates['network']:g} GB/s a node, {rates['file_system']:g} GB/s for the file system\n"
         f"  a rank: {(found['flops'] + found['sparse_flops']) / ranks:.3g} flops, "
         f"{readable_bytes(found['bytes_received'])} received, {readable_bytes(found['bytes_read'])} read, "
         f"{readable_bytes(found['peak_memory'])} of memory\n"

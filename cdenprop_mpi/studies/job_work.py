@@ -75,11 +75,11 @@ class JobCounter:
         self._work.serial_steps += slater_work.STORING_A_NUMBER * nbytes / 8 * (self._ranks > 1)
         self._work.from_other_nodes += nbytes * (1 - self._node_ranks / self._ranks)
 
-    def _trade(self, nbytes: float) -> None:
-        """A matrix is divided anew."""
-        self._work.received += nbytes / self._ranks * (1 - 1 / self._ranks)
-        on_node = self._node_ranks / self._ranks
-        self._work.from_other_nodes += nbytes * on_node * (1 - on_node)
+    def _trade(self, nbytes: float, partners: int) -> None:
+        """A matrix is divided anew, within groups of so many consecutive ranks."""
+        own = nbytes / self._ranks
+        self._work.received += own * (1 - 1 / partners)
+        self._work.from_other_nodes += self._node_ranks * own * max(1 - self._node_ranks / partners, 0)
 
     def _pool(self, left_bytes: float, right_bytes: float) -> None:
         """The two factors of a product on the grid. A node has consecutive ranks of its rows."""
@@ -103,7 +103,8 @@ class JobCounter:
             each = states_at_a_time(states.rows_per_state, size, self._slab_bytes)
             passes = panels * ceil(panel / (self._ranks * each))
             self._pool(times * 8 * rows * inner, times * passes * 8 * inner * size)
-            self._trade(times * 8 * size * (rows + passes * inner))
+            self._trade(times * passes * 8 * inner * size, self._ranks)
+            self._trade(times * 8 * rows * size, grid_shape(self._ranks)[1])
             held = 5 * 8 * rows * size / passes / self._ranks
         else:
             passes = panels * ceil(panel / max(self._slab_bytes // (16 * max(size, 1)), 1))
