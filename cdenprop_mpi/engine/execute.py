@@ -87,6 +87,8 @@ def _run_side_by_side(workspace: Workspace, dealt: Round, sink: Sink) -> None:
         for job in dealt.hands[number]:
             for _ in _steps(own, job, kept):
                 pass
-    sink.write_from_root([tile for tiles in team.gather(kept.tiles) for tile in tiles])
+    tiles = [tile for of_rank in team.gather(kept.tiles) for tile in of_rank]
+    team.meter.count("bytes_received", sum(tile.values.nbytes for tile in tiles[len(kept.tiles) :]))
+    sink.write_from_root(tiles)
     outputs = [output for job in dealt.jobs for output in job.outputs]
     sink.commit([Region(output.path, output.rows, output.columns) for output in outputs])
