@@ -275,7 +275,7 @@ outside() { nsenter --target "$PPID" --net --mount --wd="$PWD" "$@"; }
 
 # use_launcher WORD...: for the rest of the case.
 use_launcher() {
-    sed "s/LAUNCHER=(srun --mpi=pmix)/LAUNCHER=($*)/" "$CDENPROP_SITE" >site.sh
+    sed "s|LAUNCHER=(srun --mpi=pmix)|LAUNCHER=($*)|" "$CDENPROP_SITE" >site.sh
     export CDENPROP_SITE=$PWD/site.sh
 }
 
@@ -469,7 +469,7 @@ if [[ ${1:-} == --as-node-a ]]; then
     main "${@:2}"
 else
     ((EUID == 0)) || die "slurmd needs root"
-    (($(nproc) > 1)) || die "the jobs need two cores"
+    (($(env -u OMP_NUM_THREADS nproc) > 1)) || die "the jobs need two cores"
     PATH=$PATH:/usr/sbin
     install_slurm
     require_ip

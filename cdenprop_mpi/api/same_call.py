@@ -41,7 +41,7 @@ def require_same_call(team: Team, function: str, arguments: Mapping[str, object]
 def _described(value: object) -> str:
     """Text that is equal in two processes if the value is."""
     if isinstance(value, os.PathLike):
-        return os.path.realpath(value)
+        return str(Path(value).resolve())
     if isinstance(value, Problem):
         return f"Problem {fingerprint(validated(value))[:16]}"
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
