@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from pyscf.gto import moleintor
 
-from cdenprop_mpi.arrays import Floats
+from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.parallel.team import Team
 
@@ -18,6 +18,10 @@ class Repulsion:
     three_bound: Floats  # (mq|rt)
     coulomb: Floats  # (mn|ij)
     exchange: Floats  # (mi|nj), as [m, n, i, j]
+
+    def between_bound(self, p: Ints, q: Ints, r: Ints, s: Ints) -> Floats:
+        """(pq|rs) between bound orbitals, for index arrays that broadcast."""
+        return np.asarray(self.three_bound[p, q, r, s])
 
 
 def repulsion_integrals(team: Team, orbitals: Orbitals, occupied: int) -> Repulsion:

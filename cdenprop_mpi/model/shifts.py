@@ -1,0 +1,20 @@
+"""How the target's energies were moved to known ionization thresholds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cdenprop_mpi.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Shifts:
+    """What was added to the Hamiltonian of the blocks with a continuum, in hartree.
+
+    Attributes:
+        targets: by target set, what was added to the energy of each state i, and so to its continuum
+            functions and to each L2 function |i p> with a virtual orbital p.
+        common: what was added to all other L2 functions. It is the shift of the lowest target state.
+    """
+
+    targets: Mapping[str, Floats] = field(default_factory=dict)
+    common: float = 0.0
