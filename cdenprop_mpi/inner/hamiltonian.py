@@ -15,7 +15,6 @@ from cdenprop_mpi import tuning
 from cdenprop_mpi.arrays import Bytes, Floats, Ints, as_slice, slabs
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.repulsion import Repulsion
-from cdenprop_mpi.kernels.hamiltonian import hamiltonian
 from cdenprop_mpi.kernels.slater import HoleIndex, sort_holes
 from cdenprop_mpi.model.problem import CsfList, TargetSet
 from cdenprop_mpi.physics.configurations import csfs_of
@@ -76,12 +75,13 @@ class Hamiltonian:
 
     def between_csfs(self, csfs: CsfList) -> Floats:
         expansion, matrix = _expansion(csfs), self._nuclear * np.eye(len(csfs))
-        eri = np.ascontiguousarray(self._repulsion.three_bound[: len(self._bound)])
         for rows in slabs(
             range(len(csfs)), max(tuning.SLAB_BYTES // (64 * len(expansion.determinants) + 1), 64)
         ):
             tile = expansion.tile(rows)
-            elements = hamiltonian(expansion.determinants, tile.determinants, self._h, eri)
+            elements = self._repulsion.between_determinants(
+                expansion.determinants, tile.determinants, self._h
+            )
             matrix[as_slice(rows)] += tile.terms.times(expansion.terms.times(elements).T)
         return matrix
 
@@ -97,7 +97,7 @@ class Hamiltonian:
         matrix = np.zeros((edges[-1] + len(l2),) * 2)
         matrix[edges[-1] :, edges[-1] :] = self.between_csfs(l2)
 
-        occupied = self._bound[: self._repulsion.coulomb.shape[2]]
+        occupied = self._bound[: self._repulsion.occupied]
         # |i p> for an occupied p of any irrep lies wholly in the span of these CSFs.
         every_irrep = _expansion(csfs_of(attached, self._bound, 0 * self._irreps, 0, multiplicity))
         ionizations = [
@@ -128,10 +128,14 @@ class Hamiltonian:
         self, bra: Target, rows: Ints, ket: Target, columns: Ints, exchange: Floats
     ) -> Floats:
         pairs = np.ix_(rows, columns)
-        block = -np.einsum("mnqp,qipj->imjn", self._repulsion.exchange[pairs], exchange, optimize=True)
+        block = -np.einsum(
+            "mnqp,qipj->imjn", self._repulsion.exchange(rows, columns), exchange, optimize=True
+        )
         if bra.states.multiplicity == ket.states.multiplicity:
             densities = bra.densities(ket, len(exchange))
-            block += np.einsum("mnpq,ijpq->imjn", self._repulsion.coulomb[pairs], densities, optimize=True)
+            block += np.einsum(
+                "mnpq,ijpq->imjn", self._repulsion.coulomb(rows, columns), densities, optimize=True
+            )
         block = block.reshape(len(bra) * len(rows), len(ket) * len(columns))
         if bra is ket:
             block += np.kron(np.eye(len(bra)), self._h[pairs]) + np.diag(
@@ -146,6 +150,6 @@ class Hamiltonian:
         )
         block = self._h[np.ix_(orbitals, self._bound)] @ overlaps
         for q in self._bound:
-            operators = np.ascontiguousarray(self._repulsion.three_bound[orbitals, q])
+            operators = self._repulsion.operators_on_target(orbitals, q)
             block += ionization.spectators(l2, self._bound[[q]], target.vectors, target.index, operators)
         return np.asarray(block.swapaxes(1, 2).reshape(len(l2), len(target) * len(orbitals)))

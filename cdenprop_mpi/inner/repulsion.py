@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from pyscf.gto import moleintor
 
-from cdenprop_mpi.arrays import Floats, Ints
+from cdenprop_mpi.arrays import Floats, Ints, Words
 from cdenprop_mpi.inner.orbitals import Orbitals
+from cdenprop_mpi.kernels.hamiltonian import hamiltonian
 from cdenprop_mpi.parallel.team import Team
 
 
@@ -15,13 +16,37 @@ from cdenprop_mpi.parallel.team import Team
 class Repulsion:
     """m and n are any orbitals; q, r and t are bound ones; i and j are those that the target may occupy."""
 
-    three_bound: Floats  # (mq|rt)
-    coulomb: Floats  # (mn|ij)
-    exchange: Floats  # (mi|nj), as [m, n, i, j]
+    _three_bound: Floats  # (mq|rt)
+    _coulomb: Floats  # (mn|ij)
+    _exchange: Floats  # (mi|nj), as [m, n, i, j]
+
+    @property
+    def occupied(self) -> int:
+        """How many orbitals the target may occupy. They come first."""
+        return int(self._coulomb.shape[2])
+
+    def coulomb(self, rows: Ints, columns: Ints) -> Floats:
+        """(mn|ij) as [m, n, i, j], for the continuum orbitals m in ``rows`` and n in ``columns``."""
+        return self._coulomb[np.ix_(rows, columns)]
+
+    def exchange(self, rows: Ints, columns: Ints) -> Floats:
+        """(mi|nj) as [m, n, i, j], for the continuum orbitals m in ``rows`` and n in ``columns``."""
+        return self._exchange[np.ix_(rows, columns)]
+
+    def operators_on_target(self, rows: Ints, q: int) -> Floats:
+        """(mq|rt) as [m, r, t], for the continuum orbitals m in ``rows``.
+
+        Those that no L2 function of the model can meet may be given as zero.
+        """
+        return np.ascontiguousarray(self._three_bound[rows, q])
+
+    def between_determinants(self, bras: Words, kets: Words, h: Floats) -> Floats:
+        """<bra|H|ket> over bound orbitals, with the one-electron integrals ``h``."""
+        return hamiltonian(bras, kets, h, self._three_bound[: self._three_bound.shape[1]])
 
     def between_bound(self, p: Ints, q: Ints, r: Ints, s: Ints) -> Floats:
         """(pq|rs) between bound orbitals, for index arrays that broadcast."""
-        return np.asarray(self.three_bound[p, q, r, s])
+        return np.asarray(self._three_bound[p, q, r, s])
 
 
 def repulsion_integrals(team: Team, orbitals: Orbitals, occupied: int) -> Repulsion:
@@ -67,4 +92,4 @@ def repulsion_integrals(team: Team, orbitals: Orbitals, occupied: int) -> Repuls
             inner.T @ basis.target_moments(2 * basis.tails.max_l) @ inner
         )
         coulomb, exchange = transformed(coulomb, orbitals.coefficients), transformed(exchange, over_pyscf)
-    return Repulsion(np.tensordot(over_pyscf, three_bound, (0, 0)), coulomb, exchange)
+    return Repulsion(np.ascontiguousarray(np.tensordot(over_pyscf, three_bound, (0, 0))), coulomb, exchange)
