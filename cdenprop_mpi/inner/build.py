@@ -10,6 +10,7 @@ from cdenprop_mpi.inner.basis import SphereBasis
 from cdenprop_mpi.inner.continuum import build_continuum
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.hamiltonian import Hamiltonian, Target, diagonalise
+from cdenprop_mpi.inner.initial import initial_blocks
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.phases import WaveTest
 from cdenprop_mpi.inner.repulsion import repulsion_integrals
@@ -43,13 +44,13 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         spaces = spaces_of(model, chosen.bound, chosen.configuration)
         orbitals, tests = team.from_root(lambda: _orbitals(model, chosen.bound, remarks))
         listener.advance(0.1, f"{len(orbitals.irreps)} orbitals")
-        hamiltonian = Hamiltonian(
-            orbitals, repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
-        )
+        repulsion = repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
+        hamiltonian = Hamiltonian(orbitals, repulsion)
         listener.advance(0.5, "two-electron integrals")
 
         targets = target_sets(team, model, hamiltonian, spaces, orbitals.bound, remarks)
         listener.advance(0.6, "target states")
+        initial = initial_blocks(team, model, orbitals, repulsion, remarks) if model.initial else {}
         blocks = (
             _blocks(team, model, model.scattering, hamiltonian, spaces, targets) if model.scattering else {}
         )
@@ -61,7 +62,7 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         orbital_irreps=orbitals.irreps,
         operators=orbitals.operators(),
         targets=targets,
-        blocks=blocks,
+        blocks=initial | blocks,
         source=model.source,
         warnings=(*model.caveats, *remarks.caveats),
     )

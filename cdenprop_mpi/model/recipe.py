@@ -85,6 +85,13 @@ class Scattering:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Initial:
+    """The correlated states of the N + 1 electron molecule. Without ``states``, its ground level."""
+
+    states: StateCounts | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Model:
     """Without ``scattering`` there is only the target."""
 
@@ -99,6 +106,7 @@ class Model:
     states: StateCounts
     configuration: list[list[int]] | None  # of each irrep's active orbitals, from the lowest up
     scattering: Scattering | None
+    initial: Initial | None
     caveats: list[Caveat]  # from reading it
 
     @property

@@ -61,6 +61,16 @@ class CorrelatedOrbitals:
         allowed = self.irreps[p] ^ self.irreps[q] == self.irreps[r] ^ self.irreps[s]
         return np.asarray((direct - exchange) * allowed)
 
+    def between_internal(self, determinants: Words) -> Floats:
+        """The matrix of the folded integrals between determinants without a virtual electron.
+
+        For all N electrons it is H - ``core_energy``.
+        """
+        integrals = np.zeros((self.active.stop,) * 4)  # 0 for a frozen orbital
+        p, q, r, s = np.ix_(self.active, self.active, self.active, self.active)
+        integrals[p, q, r, s] = self.folded(p, q, r, s)
+        return hamiltonian(determinants, determinants, np.zeros(integrals.shape[:2]), integrals)
+
     def diagonal(self, determinants: Words) -> Floats:
         """<I|H|I>, with the core's energy."""
         p = np.arange(self.active.start, self.size)
@@ -155,7 +165,6 @@ class SinglesDoubles:
             orbitals.irreps[first % size] ^ orbitals.irreps[second % size]
         )
         is_ordered = first < second
-        active_repulsion = self._among_active()
         for kind in np.unique(kinds):
             entries = np.flatnonzero(is_ordered & (kinds == kind))
             pairs, pair_of = np.unique(first[entries] * 2 * size + second[entries], return_inverse=True)
@@ -175,18 +184,8 @@ class SinglesDoubles:
                 own=own,
                 repulsion=repulsion,
                 own_virtual=own[is_virtual[own]],
-                internal=hamiltonian(
-                    internal, internal, np.zeros(active_repulsion.shape[:2]), active_repulsion
-                ),
+                internal=orbitals.between_internal(internal),
             )
-
-    def _among_active(self) -> Floats:
-        """The folded integrals over frozen and active orbitals, with 0 for a frozen one."""
-        active = self._orbitals.active
-        integrals = np.zeros((active.stop,) * 4)
-        p, q, r, s = np.ix_(active, active, active, active)
-        integrals[p, q, r, s] = self._orbitals.folded(p, q, r, s)
-        return integrals
 
     def _internal_moves(self, internal: Words) -> Iterator[_Move]:
         """<P'|a+_j a_k|P> is not zero where P' without j is P without k."""

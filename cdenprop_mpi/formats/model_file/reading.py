@@ -8,6 +8,7 @@ from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.model_file.continuum import read_scattering
 from cdenprop_mpi.formats.model_file.counts import read_orbital_choice, read_state_counts
+from cdenprop_mpi.formats.model_file.initial import read_initial
 from cdenprop_mpi.formats.model_file.molecule import read_molecule
 from cdenprop_mpi.formats.model_file.table import Table
 from cdenprop_mpi.listener import Listener
@@ -30,13 +31,13 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
     else:
         cure = "pass a PySCF object as molecule=, beside the model"
         raise InputError(f"the model is a {type(model).__name__}, not a file or a dictionary; {cure}")
-    root.allow_only(("molecule", "orbitals", "target", "continuum", "scattering"))
+    root.allow_only(("molecule", "orbitals", "target", "initial", "continuum", "scattering"))
     remarks = Remarks(root.source, listener)
     orbitals, group = read_molecule(root, solver, files, remarks)
 
     spaces = root.table("orbitals", ("frozen", "active", "virtual"))
     frozen, active = (read_orbital_choice(spaces, key, group) for key in ("frozen", "active"))
-    virtual = _virtual(spaces, group)
+    virtual = AllOthers() if "initial" in root and "virtual" not in spaces else _virtual(spaces, group)
     total = frozen.size + active.size + (0 if isinstance(virtual, AllOthers) else virtual.size)
     if total > MAX_BOUND_ORBITALS:
         raise spaces.fault("", f"there are {total}; keep at most {MAX_BOUND_ORBITALS}")
@@ -67,6 +68,7 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
         states=states,
         configuration=_configuration(target, scattering),
         scattering=scattering,
+        initial=read_initial(root, group, electrons - least, active.size) if "initial" in root else None,
         caveats=remarks.caveats,
     )
 

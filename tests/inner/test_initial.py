@@ -1,0 +1,96 @@
+"""The correlated initial state, against PySCF's CISD and its full-CI Hamiltonian."""
+
+import numpy as np
+import pytest
+from pyscf import ao2mo, ci, fci, gto, scf
+
+import cdenprop_mpi as cd
+from cdenprop_mpi.inner import davidson
+from tests.support.compare import assert_close
+from tests.support.launch import PROGRAM, assert_succeeded, mpirun
+from tests.support.models import WATER, changed, prepared, write_model
+
+CORRELATED = changed(
+    WATER,
+    orbitals={"frozen": 1, "active": 4, "virtual": None},
+    target={"states": {"doublet": {"B1": 1}}},
+    continuum=None,
+    scattering=None,
+    initial={},
+)
+NAME = "initial.singlet.A1"
+
+
+@pytest.fixture(scope="module")
+def cisd():
+    molecule = gto.M(atom=WATER["molecule"]["geometry"], basis="6-31g", verbose=0)
+    return ci.CISD(scf.RHF(molecule).run(conv_tol=1e-12), frozen=1).run(conv_tol=1e-12)
+
+
+def test_it_is_cisd_with_its_dipole_and_dyson_norm(cisd, tmp_path):
+    problem = prepared(tmp_path, CORRELATED)
+    assert problem.blocks[NAME].energies == pytest.approx([cisd.e_tot], abs=1e-8)
+    assert max(finding.deviation for finding in cd.check(problem)) < 1e-9
+    result = cd.compute(problem, tmp_path / "result.h5")
+    dipole = problem.operators["z"].nuclear - result.moments("z", NAME, NAME)[0, 0]
+    expected = scf.hf.dip_moment(cisd.mol, cisd.make_rdm1(ao_repr=True), unit="au", verbose=0)[2]
+    assert dipole == pytest.approx(expected, abs=1e-5)
+    # The ion is the reference less one electron, so only the reference and the singles of that orbital count.
+    reference, singles, _ = cisd.cisdvec_to_amplitudes(cisd.ci)
+    norm = np.sqrt(2 * (reference**2 + np.square(singles[-1]).sum()))
+    assert result.dyson_norms(NAME, "doublet.B1")[0, 0] == pytest.approx(norm, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "ranks", [2, 3, pytest.param(4, marks=pytest.mark.large), pytest.param(6, marks=pytest.mark.large)]
+)
+def test_on_several_ranks(cisd, ranks, tmp_path, output):
+    assert_succeeded(mpirun(ranks, [*PROGRAM, "prepare", write_model(tmp_path, CORRELATED), "-o", output]))
+    assert cd.load_problem(output).blocks[NAME].energies == pytest.approx([cisd.e_tot], abs=1e-8)
+
+
+def test_several_states_of_an_open_shell_with_several_references():
+    """BeH in C1, whose excited Pi level is degenerate: the full-CI matrix, cut down and diagonalised."""
+    solver = scf.ROHF(gto.M(atom="Be 0 0 0; H 0 0 1.34", basis="sto-3g", spin=1, verbose=0)).run()
+    model = {
+        "orbitals": {"active": 5},
+        "target": {"electrons": 4, "states": {"singlet": [1]}},
+        "initial": {"states": {"doublet": [3]}},
+    }
+    found = cd.prepare(model, molecule=solver).blocks["initial.doublet.A"].energies
+
+    orbitals, size, spins = solver.mo_coeff, solver.mol.nao, (3, 2)
+    h, eri = orbitals.T @ solver.get_hcore() @ orbitals, ao2mo.full(solver.mol, orbitals)
+    addresses, matrix = fci.direct_spin1.pspace(h, eri, size, spins, np=10**4)
+    alpha, beta = (fci.cistring.make_strings(range(size), electrons) for electrons in spins)
+    in_virtual = (np.bitwise_count(alpha >> 5)[:, None] + np.bitwise_count(beta >> 5)).ravel()[addresses]
+    levels = np.linalg.eigvalsh(matrix[np.ix_(in_virtual <= 2, in_virtual <= 2)]) + solver.energy_nuc()
+    assert_close(found, levels[:3], 1e-8)  # the quartets lie higher
+    assert found[1] == pytest.approx(found[2], abs=1e-8)
+
+
+def test_the_default_is_the_ground_level_of_the_molecules_spin(tmp_path):
+    radical = {
+        "molecule": {"geometry": "O 0 0 0; H 0 0 0.97", "basis": "6-31g"},
+        "orbitals": {"frozen": 1, "active": 4},
+        "target": {"electrons": 8, "states": {"triplet": {"A2": 1}}},
+        "initial": {},
+    }
+    blocks = prepared(tmp_path, radical).blocks
+    assert list(blocks) == ["initial.doublet.B1", "initial.doublet.B2"]
+    assert_close(*(block.energies for block in blocks.values()), 1e-8)
+
+
+def test_no_convergence_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(davidson, "MOST_ITERATIONS", 2)
+    with pytest.raises(cd.InputError, match=r"initial: .* did not converge"):
+        prepared(tmp_path, CORRELATED)
+
+
+@pytest.mark.parametrize(
+    ("states", "cause"),
+    [({"doublet": {"A1": 1}}, "cannot be a doublet"), ({"singlet": {"A1": 2}}, "the active orbitals give 1")],
+)
+def test_impossible_states_are_refused(tmp_path, states, cause):
+    with pytest.raises(cd.InputError, match=cause):
+        prepared(tmp_path, changed(CORRELATED, initial={"states": states}))
