@@ -24,6 +24,7 @@ from cdenprop_mpi.model.outer_results import (
 from cdenprop_mpi.model.preview import BlockSize, OrbitalSummary, Preview, TargetSize
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
 from cdenprop_mpi.model.selection import Selection
+from cdenprop_mpi.model.shifts import Shifts
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.request import Exported
 
@@ -54,6 +55,7 @@ __all__ = [
     "Result",
     "ScatteringResult",
     "Selection",
+    "Shifts",
     "SplineShell",
     "StateGroup",
     "TargetSet",

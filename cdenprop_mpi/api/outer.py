@@ -23,8 +23,9 @@ def photoionize(
     problem: Problem | PathLike,
     output: PathLike | None = None,
     *,
-    initial: str,
-    energies: ArrayLike,
+    initial: str | None = None,
+    energies: ArrayLike | None = None,
+    photon_energies: ArrayLike | None = None,
     unit: Literal["eV", "hartree"] = "eV",
     ionization_potential: float | None = None,
     match_radius: float | None = None,
@@ -41,10 +42,12 @@ def photoionize(
     Args:
         problem: a problem with a continuum, or its input file.
         output: an HDF5 result file to write.
-        initial: a block or state group for its lowest state, or ``NAME:INDEX``.
+        initial: a block or state group for its lowest state, or ``NAME:INDEX``. By default it is the lowest
+            state of the blocks ``initial.*``, or without those of all blocks.
         energies: the electron's energies above the lowest target state, as an ascending list or array,
             such as ``numpy.linspace(0.05, 25, 500)``.
-        unit: that of ``energies`` and ``ionization_potential``.
+        photon_energies: in place of ``energies``. Below the first threshold the cross sections are 0.
+        unit: that of ``energies``, ``photon_energies`` and ``ionization_potential``.
         ionization_potential: replaces the computed one in the photon energy.
         match_radius: where the solutions meet Coulomb functions, in bohr; by default 100.
         comm: the ranks that share the work. Each must call with the same arguments, and each gets the
@@ -66,18 +69,21 @@ def photoionize(
         "output": output,
         "initial": initial,
         "energies": energies,
+        "photon_energies": photon_energies,
         "unit": unit,
         "ionization_potential": ionization_potential,
         "match_radius": match_radius,
         "hints": hints,
     }
     with call(comm, verbose, "photoionize", shared) as (team, listener):
+        photons = None if photon_energies is None else _in_hartree(photon_energies, unit, "photon_energies")
         return workflow(
             team,
             problem,
             optional_path(output),
             initial=initial,
-            electron_energies=_in_hartree(energies, unit),
+            electron_energies=None if energies is None else _in_hartree(energies, unit),
+            photon_energies=photons,
             ionization_potential=ionization_potential,
             match_radius=match_radius,
             overwrite=overwrite,
@@ -208,12 +214,12 @@ def _per_hartree(unit: str) -> float:
     raise InputError(f"unit: '{unit}' is not known; choose from {', '.join(ENERGY_UNITS)}")
 
 
-def _in_hartree(energies: ArrayLike, unit: str) -> Floats:
+def _in_hartree(energies: ArrayLike, unit: str, name: str = "energies") -> Floats:
     if isinstance(energies, tuple) and len(energies) == 3 and isinstance(energies[2], int):
         cure = f"write numpy.linspace{energies} for a grid, or {list(energies)} for three energies"
-        raise InputError(f"energies: {energies} could be FIRST, LAST and COUNT; {cure}")
+        raise InputError(f"{name}: {energies} could be FIRST, LAST and COUNT; {cure}")
     try:
         values = np.asarray(energies, np.float64)
     except (TypeError, ValueError):
-        raise InputError("energies: give a list or an array of real numbers") from None
+        raise InputError(f"{name}: give a list or an array of real numbers") from None
     return values / _per_hartree(unit)

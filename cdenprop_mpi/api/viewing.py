@@ -74,6 +74,7 @@ def plot(
     operators: str | Sequence[str] | None = None,
     plane: str | None = None,
     extent: float | None = None,
+    compare: PathLike | None = None,
     overwrite: bool = False,
 ) -> "Figure":
     """Draw a picture of a result, with matplotlib. No display is needed.
@@ -88,6 +89,8 @@ def plot(
         operators: for ``matrix``; by default x, y and z.
         plane: for ``dyson``, such as ``"y=0"``, in bohr; by default one with much of the orbital.
         extent: for ``dyson``, half the side of the picture, in bohr; by default it fits the orbital.
+        compare: for ``cross-sections``, a CSV file with a measured curve to draw beside them: photon
+            energies in eV, and cross sections in Mb.
         overwrite: whether an existing ``output`` may be replaced.
 
     Returns:
@@ -103,6 +106,7 @@ def plot(
         operators=optional_names(operators),
         plane=None if plane is None else parse_plane(plane),
         extent=extent,
+        compare=optional_path(compare),
     )
     source = result.path if isinstance(result, Result) else result
     return workflow(source, kind, optional_path(output), request, overwrite=overwrite)

@@ -26,8 +26,8 @@ def register(commands: options.Commands) -> None:
 
     text = "compute photoionization cross sections and asymmetry parameters"
     photoionize = add("photoionize", text, "the HDF5 result file", _photoionize)
-    text = "a block or state group for its lowest state, or NAME:INDEX"
-    photoionize.add_argument("--initial", required=True, metavar="STATE", help=text)
+    text = "a block or state group for its lowest state, or NAME:INDEX; default: the lowest state"
+    photoionize.add_argument("--initial", metavar="STATE", help=text)
     text = "replaces the computed one"
     photoionize.add_argument(
         "--ionization-potential", type=options.positive_real, metavar="ENERGY", help=text
@@ -43,11 +43,14 @@ def register(commands: options.Commands) -> None:
 
     for parser in (bound, scatter):
         parser.add_argument("--blocks", nargs="+", action="extend", metavar="NAME", help="default: all")
+    grid = ("FIRST", "LAST", "COUNT")
+    text = "evenly spaced electron energies above the lowest target state"
+    scatter.add_argument("--energies", nargs=3, required=True, metavar=grid, help=text)
+    either = photoionize.add_mutually_exclusive_group(required=True)
+    either.add_argument("--energies", nargs=3, metavar=grid, help=text)
+    text = "evenly spaced photon energies; below the first threshold the cross sections are 0"
+    either.add_argument("--photon-energies", nargs=3, metavar=grid, help=text)
     for parser in (photoionize, scatter):
-        text = "evenly spaced electron energies above the lowest target state"
-        parser.add_argument(
-            "--energies", nargs=3, required=True, metavar=("FIRST", "LAST", "COUNT"), help=text
-        )
         parser.add_argument("--unit", type=_unit, choices=ENERGY_UNITS, default="eV", help="default: eV")
     for parser in (photoionize, bound, scatter):
         text = (
@@ -63,35 +66,38 @@ def _unit(text: str) -> str:
     return next((unit for unit in ENERGY_UNITS if unit.lower() == text.lower()), text)
 
 
-def _electron_energies(arguments: argparse.Namespace) -> "Floats":
+def _grid(flag: str, words: list[str], unit: str) -> "Floats":
+    """In hartree, from FIRST, LAST and COUNT."""
     import numpy as np
 
     try:
-        first, last, count = map(float, arguments.energies)
+        first, last, count = map(float, words)
     except ValueError:
         first = last = count = math.nan
-    most = MOST_HARTREE * ENERGY_UNITS[arguments.unit]
+    most = MOST_HARTREE * ENERGY_UNITS[unit]
     if not (
         0 <= first <= last <= most and count.is_integer() and 1 + (first < last) <= count <= MOST_ENERGIES
     ):
         cure = f"give 0 <= FIRST <= LAST <= {most:g}, and a COUNT up to {MOST_ENERGIES} that includes both"
-        raise InputError(f"--energies {' '.join(arguments.energies)}: {cure}")
-    return np.linspace(first, last, int(count)) / ENERGY_UNITS[arguments.unit]
+        raise InputError(f"{flag} {' '.join(words)}: {cure}")
+    return np.linspace(first, last, int(count)) / ENERGY_UNITS[unit]
 
 
 def _photoionize(arguments: argparse.Namespace, team: "Team") -> None:
     from cdenprop_mpi.viewing.console import console_for
     from cdenprop_mpi.workflows.photoionize import photoionize
 
-    potential = arguments.ionization_potential
+    potential, unit = arguments.ionization_potential, arguments.unit
+    electrons, photons = arguments.energies, arguments.photon_energies
     with console_for(team, arguments.progress) as console:
         photoionize(
             team,
             arguments.input,
             arguments.output,
             initial=arguments.initial,
-            electron_energies=_electron_energies(arguments),
-            ionization_potential=potential / ENERGY_UNITS[arguments.unit] if potential else None,
+            electron_energies=_grid("--energies", electrons, unit) if electrons else None,
+            photon_energies=_grid("--photon-energies", photons, unit) if photons else None,
+            ionization_potential=potential / ENERGY_UNITS[unit] if potential else None,
             match_radius=arguments.match_radius,
             overwrite=arguments.overwrite,
             hints=dict(arguments.hint),
@@ -138,7 +144,7 @@ def _scatter(arguments: argparse.Namespace, team: "Team") -> None:
             team,
             arguments.input,
             arguments.output,
-            electron_energies=_electron_energies(arguments),
+            electron_energies=_grid("--energies", arguments.energies, arguments.unit),
             boundary=arguments.boundary,
             blocks=arguments.blocks,
             match_radius=arguments.match_radius,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from cdenprop_mpi.cli import options
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.units import EV_PER_HARTREE
+from cdenprop_mpi.viewing.shifts import shift_summary, shift_table
 from cdenprop_mpi.viewing.text_table import table
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
             listener=console,
         )
         console.say(f"wrote {arguments.output}")
+        if prepared.problem.shifts and arguments.progress != "none":
+            console.report(["", shift_table(shift_summary(prepared.problem.shifts))])
         if prepared.waves and arguments.progress != "none":
             rows = [
                 (wave.l, wave.functions, f"{wave.error:.3f}", f"{wave.reach * EV_PER_HARTREE:.1f}")

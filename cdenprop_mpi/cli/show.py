@@ -7,6 +7,7 @@ from typing import Any
 
 from cdenprop_mpi.cli import options
 from cdenprop_mpi.units import EV_PER_HARTREE
+from cdenprop_mpi.viewing.shifts import shift_table
 from cdenprop_mpi.viewing.text_table import table
 
 _TOP = 10
@@ -52,6 +53,9 @@ def _paragraphs(summary: dict[str, Any]) -> Iterator[str]:
     ):
         if summary[key]:
             yield f"{title} (energies in hartree)\n{_levels(summary[key])}"
+
+    if summary["shifts"]:
+        yield shift_table(summary["shifts"])
 
     for key, title in (("target_transitions", "target transitions"), ("transitions", "transitions")):
         if found := summary.get(key):

@@ -42,6 +42,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "plane": _one("AXIS=BOHR", "such as y=0; default: one with much of the orbital", _plane),
     "extent": _one("BOHR", "half the grid's side; default: fit the orbitals", options.positive_real),
     "points": _one("N", "along each side of a cube; default: 101", _points),
+    "compare": _one("FILE.csv", "a measured curve: photon energy in eV, cross section in Mb", Path),
 }
 
 

@@ -25,7 +25,7 @@ def _pieces(value: object) -> Iterator[bytes | memoryview]:
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
     elif dataclasses.is_dataclass(value):
         for field in dataclasses.fields(value):
-            if field.name != "warnings":  # they change no number, and earlier releases had none
+            if field.name not in ("warnings", "shifts"):  # mere records, which earlier releases lack
                 yield from _pieces(getattr(value, field.name))
     elif isinstance(value, Mapping):
         for name in sorted(value):

@@ -80,7 +80,7 @@ class Photoionization:
         initial: the state, as ``NAME:INDEX``.
         ionization_potential: from it to the lowest target state, in hartree.
         match_radius: where the solutions met Coulomb functions, in bohr.
-        electron_energies: [ne], above the lowest target state, in hartree.
+        electron_energies: [ne], above the lowest target state, in hartree; negative below its threshold.
         photon_energies: [ne], in hartree.
         thresholds: by target set, the photon energy at which each state opens, in hartree.
         length: the cross sections and asymmetry parameters in the length form.

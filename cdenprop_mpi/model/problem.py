@@ -10,6 +10,7 @@ from cdenprop_mpi.arrays import AnyArray, Floats, Ints, Rows
 from cdenprop_mpi.model import extras as stored
 from cdenprop_mpi.model.basis import AtomicBasis, Boundary, Frame, Nuclei
 from cdenprop_mpi.model.caveats import Caveat
+from cdenprop_mpi.model.shifts import Shifts
 
 # The names of the operators that photoionization and oscillator strengths need
 DIPOLES = ("x", "y", "z")
@@ -113,6 +114,7 @@ class Problem:
 
     ``radius`` is that of the R-matrix sphere, in bohr, and ``source`` is what messages call the problem.
     ``warnings`` are the doubts that ``prepare`` or ``convert`` had; results keep them.
+    ``shifts`` records how ``prepare`` moved the target's energies to thresholds, and is None if it did not.
     ``extras`` holds the optional datasets of the input file by path (``nuclei/charges``, ...). The properties
     ``nuclei``, ``atomic_basis``, ``ao_coefficients`` and ``boundary`` give them as typed data, and raise
     ``InputError`` if they are absent or damaged.
@@ -128,6 +130,7 @@ class Problem:
     extras: Mapping[str, AnyArray] = field(default_factory=dict)
     source: str = "problem"
     warnings: Sequence[Caveat] = ()
+    shifts: Shifts | None = None
 
     @property
     def nuclei(self) -> Nuclei:

@@ -26,6 +26,7 @@ from cdenprop_mpi.model.symmetry import IRREP_NAMES
 
 Atom = tuple[str, tuple[float, ...]]
 StateCounts = dict[tuple[int, int], int]  # by (multiplicity, irrep)
+ListedThresholds = dict[tuple[int, int], list[float]]  # likewise; in hartree, from each set's first state
 
 # Energy times radius^2 beyond which Gaussians are too nearly dependent to follow a wave in double precision.
 GAUSSIAN_REACH = 100
@@ -104,6 +105,7 @@ class Model:
     virtual: OrbitalChoice | AllOthers
     electrons: int
     states: StateCounts
+    thresholds: ListedThresholds
     configuration: list[list[int]] | None  # of each irrep's active orbitals, from the lowest up
     scattering: Scattering | None
     initial: Initial | None

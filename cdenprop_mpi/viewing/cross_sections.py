@@ -9,6 +9,7 @@ from cdenprop_mpi.arrays import Floats
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.csv_file import write_csv
 from cdenprop_mpi.formats.figure_file import new_figure
+from cdenprop_mpi.formats.measured_curve import MeasuredCurve
 from cdenprop_mpi.model.outer_results import Photoionization
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.viewing.figures import DEGENERATE, literal
@@ -68,7 +69,18 @@ def _levels(partials: list[Partial]) -> Iterator[Partial]:
         yield Partial(" + ".join(each.target for each in level), level[0].threshold, sigma, beta)
 
 
-def plot_cross_sections(found: Photoionization, source: str) -> "Figure":
+def _within(measured: MeasuredCurve, first: float, last: float) -> tuple[Floats, Floats]:
+    """Its points between these photon energies, in eV."""
+    energies = measured.photon_energies
+    inside = (first - 1e-9 <= energies) & (energies <= last + 1e-9)
+    if not inside.any():
+        cause = f"it spans {energies[0]:g} to {energies[-1]:g}, with no point from {first:g} to {last:g} eV"
+        raise InputError(f"{measured.path}: {cause}; its first column must be photon energies in eV")
+    return energies[inside], measured.cross_sections[inside]
+
+
+def plot_cross_sections(found: Photoionization, source: str, measured: MeasuredCurve | None) -> "Figure":
+    """The length form is solid, and the velocity form dashed."""
     figure = new_figure(8.4, 5.8)
     energies, partials = found.photon_energies, partial_cross_sections(found)
     if not partials:
@@ -77,25 +89,29 @@ def plot_cross_sections(found: Photoionization, source: str) -> "Figure":
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     style = {"linewidth": 1.0, "marker": "." if len(x) < 30 else ""}
     total = np.sum([each.sigma for each in levels], axis=0)
-    if len(levels) > 1:
-        top.plot(x, total[0], "k", label="total", **style)
-    for number, level in enumerate(levels[:_MOST_CURVES]):
-        top.plot(
-            x,
-            np.where(level.sigma[0], level.sigma[0], np.nan),
-            f"C{number}",
-            label=literal(level.target),
-            **style,
-        )
-        bottom.plot(x, level.beta[0], f"C{number}", **style)
+    top.plot(x, total[0], "k", label="total, length form", **style)
     if len(total) > 1:
-        top.plot(x, total[1], "0.6", linestyle="--", label="total, velocity form", zorder=1, **style)
+        top.plot(x, total[1], "k", linestyle="--", label="total, velocity form", **style)
+    # A narrow resonance would flatten all the rest.
+    ceiling = min(1.05 * total.max(), 2 * np.percentile(total.max(axis=0)[total.any(axis=0)], 95))
+    if measured:
+        photons, sigma = _within(measured, x[0], x[-1])
+        label = literal(f"measured, {measured.path.name}")
+        marker = "o" if len(photons) < 30 else ""
+        top.plot(photons, sigma, "0.65", linewidth=2.5, marker=marker, label=label, zorder=1)
+        ceiling = max(ceiling, min(1.05 * sigma.max(), 2 * np.median(sigma)))
+    for number, level in enumerate(levels[:_MOST_CURVES]):
+        where_open = np.where(level.sigma, level.sigma, np.nan)
+        top.plot(x, where_open[0], f"C{number}", label=literal(level.target), **style)
+        bottom.plot(x, level.beta[0], f"C{number}", **style)
+        if len(total) > 1:
+            top.plot(x, where_open[1], f"C{number}", linestyle="--", alpha=0.5, **style)
+            bottom.plot(x, level.beta[1], f"C{number}", linestyle="--", alpha=0.5, **style)
 
     initial = literal(found.initial)
     shown = f", the lowest {_MOST_CURVES} of {len(levels)} levels" if len(levels) > _MOST_CURVES else ""
     top.set(title=f"Photoionization of {initial}{shown}", ylabel="cross section (Mb)")
-    # A narrow resonance would flatten all the rest.
-    top.set_ylim(0, min(1.05 * total.max(), 2 * np.percentile(total.max(axis=0), 95)) or None)
+    top.set_ylim(0, ceiling)
     top.legend(fontsize="small")
     bottom.set(xlabel="photon energy (eV)", ylabel=r"asymmetry parameter $\beta$", ylim=(-1.05, 2.05))
     for axes in (top, bottom):

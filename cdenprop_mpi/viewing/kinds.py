@@ -21,6 +21,7 @@ FLAGS = {
     "plane": "--plane",
     "extent": "--extent",
     "points": "--points",
+    "compare": "--compare",
 }
 
 GRID = ("extent", "points")
@@ -40,5 +41,5 @@ PLOTS = {
     "matrix": Kind("a matrix of moments", _PICTURE, _MOMENTS),
     "spectrum": Kind("oscillator strengths", _PICTURE, (*_PAIR, "target")),
     "dyson": Kind("a slice of a Dyson orbital", _PICTURE, (*_PAIR, "plane", "extent")),
-    "cross-sections": Kind("cross sections and beta", _PICTURE),
+    "cross-sections": Kind("cross sections and beta", _PICTURE, ("compare",)),
 }

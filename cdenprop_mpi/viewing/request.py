@@ -22,6 +22,7 @@ class Request:
     extent: float | None = None
     points: int | None = None
     plane: tuple[int, float] | None = None  # the normal axis, and the coordinate along it
+    compare: Path | None = None  # a measured cross section
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ from cdenprop_mpi.arrays import Floats, as_slice
 from cdenprop_mpi.formats.hdf5.access import INPUT_FORMAT, Node, PathLike, open_to_read, reading
 from cdenprop_mpi.formats.hdf5.input import read_problem
 from cdenprop_mpi.formats.hdf5.result import Result
+from cdenprop_mpi.formats.hdf5.shifts import read_shifts
 from cdenprop_mpi.model.caveats import Scope, bearing_on
 from cdenprop_mpi.model.problem import DIPOLES, Eigenstates, Problem
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
 from cdenprop_mpi.model.validation import electron_count
 from cdenprop_mpi.viewing.cross_sections import partial_cross_sections
+from cdenprop_mpi.viewing.shifts import shift_summary
 from cdenprop_mpi.viewing.stored import StoredResult, lowest
 from cdenprop_mpi.viewing.strengths import transitions
 
@@ -65,6 +67,7 @@ def _of_input(problem: Problem) -> Summary:
         "targets": {name: described(states) for name, states in problem.targets.items()},
         "blocks": {name: described(states) for name, states in problem.blocks.items()},
         "states": groups,
+        "shifts": shift_summary(problem.shifts) if problem.shifts else None,
         "warnings": [caveat.text for caveat in problem.warnings],
     }
 
@@ -79,7 +82,7 @@ def _of_result(root: Node, result: Result, top: int) -> Summary:
             for name, node in nodes.items()
         }
 
-    inner = root.members("energies")
+    inner, shifts = root.members("energies"), read_shifts(root)
     scope: Scope = "continuum" if "photoionization" in root or root.members("channels") else "blocks"
     return {
         "file": str(result.path),
@@ -90,6 +93,7 @@ def _of_result(root: Node, result: Result, top: int) -> Summary:
         "targets": described(root.members("target_energies")),
         "blocks": described({name: node for name, node in inner.items() if not node.has("block")}),
         "states": described({name: node for name, node in inner.items() if node.has("block")}),
+        "shifts": shift_summary(shifts) if shifts else None,
         "target_transitions": _strongest(stored, top, of_targets=True),
         "transitions": _strongest(stored, top, of_targets=False),
         "dyson_norms": _dyson_norms(result, paths, top),

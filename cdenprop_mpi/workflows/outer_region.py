@@ -87,7 +87,7 @@ class OuterRegion:
 
     def total_energies(self, electron_energies: Floats) -> Floats:
         """From energies above the lowest target state, with a note if the continuum was not made for them."""
-        limit, highest = self.boundary.max_energy, electron_energies.max()
+        limit, highest = self.boundary.max_energy, electron_energies.max(initial=0)
         if limit is not None and highest > limit:
             span = f"up to {limit * EV_PER_HARTREE:.1f} eV, not {highest * EV_PER_HARTREE:.1f} eV"
             cure = "trust only lower ones, or prepare it in a smaller sphere with a higher max_energy"
@@ -113,6 +113,9 @@ class OuterRegion:
         for name in chosen:
             if name not in blocks:
                 cause = f"there is no '{name}'; {suggestion(name, blocks)}"
+                raise fault(self.problem.source, "--blocks", cause)
+            if name in initial_blocks(self.problem):
+                cause = f"{name} holds initial states, and has no continuum; leave it out"
                 raise fault(self.problem.source, "--blocks", cause)
         return chosen
 
@@ -153,6 +156,8 @@ class OuterRegion:
 
     def own_scattering(self, block: BlockRegion, energies: Floats) -> Iterator[Scattering]:
         """The solutions at this rank's share of the total ``energies``."""
+        if not len(energies):
+            return iter(())
         sectors = self.sectors(block.potential, self.radius, self.match_radius, energies.max())
         own = energies[as_slice(self.team.share(range(len(energies))))]
         return scatter(block.sphere, block.potential, sectors, self.match_radius, own)
@@ -173,14 +178,20 @@ class OuterRegion:
         )
 
 
-def checked_energies(energies: ArrayLike) -> Floats:
-    """Electron energies in hartree, as an array [ne]."""
+def initial_blocks(problem: Problem) -> list[str]:
+    """Those that a model's ``[initial]`` gives. They have no continuum, and so are never final ones."""
+    blocks = problem.blocks
+    return [name for name in blocks if name.startswith("initial.") and not blocks[name].continuum_size]
+
+
+def checked_energies(energies: ArrayLike, name: str = "energies") -> Floats:
+    """Energies in hartree, as an array [ne]. Messages call them ``name``."""
     array = np.atleast_1d(np.asarray(energies, np.float64))
     if array.ndim != 1 or not 0 < len(array) <= MOST_ENERGIES:
-        raise InputError(f"energies: give a list of 1 to {MOST_ENERGIES} numbers")
+        raise InputError(f"{name}: give a list of 1 to {MOST_ENERGIES} numbers")
     if not ((array >= 0) & (array <= MOST_HARTREE * (1 + 1e-12))).all() or (np.diff(array) < 0).any():
         raise InputError(
-            f"energies: they must be in ascending order, from 0 to at most {MOST_HARTREE:g} hartree"
+            f"{name}: they must be in ascending order, from 0 to at most {MOST_HARTREE:g} hartree"
         )
     return array
 

@@ -1,37 +1,41 @@
 """The command ``photoionize``: from an input and an initial state to dipoles and cross sections."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
-from math import sqrt
 from pathlib import Path
 
 import numpy as np
 
-from cdenprop_mpi.arrays import Complexes, Floats, as_slice
+from cdenprop_mpi.arrays import AnyArray, Complexes, Floats
 from cdenprop_mpi.engine.memory_sink import moments_in_memory
 from cdenprop_mpi.errors import InputError, fault
 from cdenprop_mpi.formats.hdf5.photoionization import write_photoionization
 from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.listener import Listener
-from cdenprop_mpi.model.outer_results import BlockScattering, Photoionization
+from cdenprop_mpi.model.outer_results import BlockScattering, CrossSections, Photoionization
 from cdenprop_mpi.model.problem import DIPOLES, VELOCITY_DIPOLES, Problem
 from cdenprop_mpi.model.selection import Selection
-from cdenprop_mpi.model.states import States, inner_states, parse_states
+from cdenprop_mpi.model.states import States
 from cdenprop_mpi.model.symmetry import symmetry_name
 from cdenprop_mpi.observables.cross_sections import averaged, length_form
 from cdenprop_mpi.parallel.meter import RankFigures
 from cdenprop_mpi.parallel.shared import concatenate
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.units import EV_PER_HARTREE
-from cdenprop_mpi.workflows.outer_region import OuterRegion, checked_energies, outer_region
+from cdenprop_mpi.workflows.initial_state import initial_state, ionization_potential_of
+from cdenprop_mpi.workflows.outer_region import OuterRegion, checked_energies, initial_blocks, outer_region
 from cdenprop_mpi.workflows.partial_waves import check_partial_waves
 from cdenprop_mpi.workflows.problems import ProblemSource
 from cdenprop_mpi.workflows.run import provenance
 
-# The dipoles leave out the initial state's part beyond the sphere.
-LEAK_WARNING = 1e-3
-SHIFT_WARNING = 0.15  # hartree
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Ascending ``energies`` in hartree: of the photon, or of the electron above the lowest target state."""
+
+    energies: Floats
+    of_photons: bool
 
 
 def photoionize(
@@ -39,17 +43,23 @@ def photoionize(
     source: ProblemSource,
     output: Path | None,
     *,
-    initial: str,
-    electron_energies: Floats,
+    initial: str | None = None,
+    electron_energies: Floats | None = None,
+    photon_energies: Floats | None = None,
     ionization_potential: float | None = None,
     match_radius: float | None = None,
     overwrite: bool = False,
     hints: Hints | None = None,
     listener: Listener,
 ) -> Photoionization:
-    """Collective. Energies are in hartree; ``ionization_potential`` replaces the computed one."""
+    """Collective. Give one kind of energies, in hartree; ``ionization_potential`` replaces the file's."""
     started, clock = datetime.now().astimezone(), time.monotonic()
-    electron_energies = checked_energies(electron_energies)
+    if electron_energies is not None and photon_energies is None:
+        grid = Grid(checked_energies(electron_energies), of_photons=False)
+    elif photon_energies is not None and electron_energies is None:
+        grid = Grid(checked_energies(photon_energies, "photon_energies"), of_photons=True)
+    else:
+        raise InputError("photoionize needs either energies or photon_energies, and not both")
     if ionization_potential is not None and not 0 < ionization_potential < np.inf:
         raise InputError("--ionization-potential: it must be a number above 0")
     with outer_region(
@@ -61,7 +71,9 @@ def photoionize(
         overwrite=overwrite,
         listener=listener,
     ) as region:
-        found = _solve(region, initial, electron_energies, ionization_potential)
+        state = initial_state(region, initial)
+        potential = ionization_potential_of(region, state, ionization_potential)
+        found = _on_grid(region, state, grid, potential)
     if output:
         problem = region.problem_with_warnings()
         made = provenance(team, problem, started)
@@ -74,16 +86,56 @@ def photoionize(
     return found
 
 
+def _on_grid(region: OuterRegion, state: States, grid: Grid, potential: float) -> Photoionization:
+    """Nothing is solved below the first threshold, where the electron's energies are negative."""
+    if not grid.of_photons:
+        if grid.energies[0] + potential <= 0:
+            height = f"{-potential * EV_PER_HARTREE:.3f} eV above the lowest target state"
+            cause = f"{state.name}:{state.span.start} lies {height}, from which they count"
+            raise fault(region.problem.source, "--energies", f"{cause}; start higher")
+        return _solve(region, state, grid.energies, potential)
+    electron_energies = grid.energies - potential
+    is_solved = (electron_energies >= 0) & (grid.energies > 0)
+    found = _solve(region, state, electron_energies[is_solved], potential)
+    found = _after_zeros(found, int(np.count_nonzero(~is_solved)))
+    return replace(found, electron_energies=electron_energies, photon_energies=grid.energies)
+
+
+def _after_zeros(found: Photoionization, count: int) -> Photoionization:
+    """With so many energies in front at which every channel is closed."""
+
+    def padded(array: AnyArray) -> AnyArray:
+        return np.concatenate([np.zeros((count, *array.shape[1:]), array.dtype), array])
+
+    def padded_form(form: CrossSections) -> CrossSections:
+        return CrossSections(
+            partial={name: padded(each) for name, each in form.partial.items()},
+            beta={name: padded(each) for name, each in form.beta.items()},
+        )
+
+    blocks = {
+        name: replace(
+            block,
+            coulomb_phases=padded(block.coulomb_phases),
+            k_matrices=padded(block.k_matrices),
+            eigenphase_sums=padded(block.eigenphase_sums),
+        )
+        for name, block in found.blocks.items()
+    }
+    return replace(
+        found,
+        length=padded_form(found.length),
+        velocity=padded_form(found.velocity) if found.velocity else None,
+        blocks=blocks,
+        dipoles={operator: padded(each) for operator, each in found.dipoles.items()},
+    )
+
+
 def _solve(
-    region: OuterRegion, initial: str, electron_energies: Floats, potential: float | None
+    region: OuterRegion, state: States, electron_energies: Floats, potential: float
 ) -> Photoionization:
-    problem, state = region.problem, _one_state(region.problem, initial)
-    label = f"{state.name}:{state.span.start}"
-    potential = _ionization_potential(region, state, potential)
+    problem, label = region.problem, f"{state.name}:{state.span.start}"
     energies, photon_energies = region.total_energies(electron_energies), electron_energies + potential
-    if photon_energies[0] <= 0:
-        cause = f"{label} lies {-potential * EV_PER_HARTREE:.3f} eV above the lowest target state"
-        raise fault(problem.source, "--energies", f"{cause}, from which they count; start higher")
 
     has_velocity = all(name in problem.operators for name in VELOCITY_DIPOLES)
     operators = DIPOLES + VELOCITY_DIPOLES if has_velocity else DIPOLES
@@ -105,7 +157,8 @@ def _solve(
         as_length = [length_form(dipoles[axis], photon_energies) for axis in VELOCITY_DIPOLES]
         along_axes = [blocks[final_blocks[axis]] for axis in VELOCITY_DIPOLES]
         velocity = averaged(along_axes, as_length, photon_energies, state_counts)
-    check_partial_waves(region, label, electron_energies, photon_energies)
+    if len(energies):
+        check_partial_waves(region, label, electron_energies, photon_energies)
     if not length.total.any():
         region.listener.note(f"no channel that {label} can reach is open at these energies")
     return Photoionization(
@@ -127,44 +180,6 @@ def _solve(
     )
 
 
-def _one_state(problem: Problem, text: str) -> States:
-    known = inner_states(problem)
-    states = parse_states(text, known, problem.source, "--initial")
-    if not len(states) or (len(states) > 1 and text not in known):
-        raise fault(problem.source, "--initial", f"'{text}' is {len(states)} states; choose one")
-    levels = problem.states[states.name] if states.is_group else problem.blocks[states.name]
-    lowest = int(levels.energies[as_slice(states.span)].argmin())
-    return replace(states, span=states.span[lowest : lowest + 1])
-
-
-def _ionization_potential(region: OuterRegion, state: States, given: float | None) -> float:
-    """To the lowest target state, once it is known that ``state`` is bound and fits in the sphere."""
-    problem, index = region.problem, state.span.start
-    label, block = f"{state.name}:{index}", state.basis.partition("/")[2]
-    group = problem.states.get(state.name)
-    energy = float((group or problem.blocks[block]).energies[index])
-    # Its spin may keep it from the lowest target state, so its own channels decide.
-    thresholds = region.channels(block).thresholds
-    binding = float(thresholds.min() if len(thresholds) else region.lowest_threshold) - energy
-    if binding <= 0:
-        cause = (
-            f"{label} lies {-binding * EV_PER_HARTREE:.3g} eV above its lowest channel; choose a bound state"
-        )
-        raise fault(problem.source, "--initial", cause)
-    if group:
-        leak = 1 - float(np.square(np.abs(group.coefficients[as_slice(state.span)])).sum())
-    else:
-        leak = region.boundary_density(block, index) / (2 * sqrt(2 * binding))  # for a tail exp(-kappa r)
-    if leak > LEAK_WARNING:
-        cause = f"about {leak:.1%} of {label} is outside the sphere, and the dipoles leave that part out"
-        region.remarks.warn(f"{cause}; enlarge continuum.radius", "continuum")
-    computed = region.lowest_threshold - energy
-    if given and abs(given - computed) > SHIFT_WARNING:
-        values = f"{given * EV_PER_HARTREE:.2f} eV, far from the computed {computed * EV_PER_HARTREE:.2f} eV"
-        region.remarks.warn(f"--ionization-potential is {values}; check --unit", "continuum")
-    return given or computed
-
-
 def _final_block(problem: Problem, initial: States, operator: str) -> str:
     if operator not in problem.operators:
         raise fault(
@@ -173,6 +188,7 @@ def _final_block(problem: Problem, initial: States, operator: str) -> str:
     start = problem.eigenstates[initial.basis]
     symmetry = (start.irrep ^ problem.operators[operator].irrep, start.multiplicity)
     found = [name for name, block in problem.blocks.items() if (block.irrep, block.multiplicity) == symmetry]
+    found = [name for name in found if name not in initial_blocks(problem)]
     if len(found) != 1:
         reached = f"{operator} takes {initial.name} to {symmetry_name(problem.point_group, *symmetry)}"
         raise fault(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from cdenprop_mpi.errors import InputError, suggestion
 from cdenprop_mpi.formats.figure_file import save_figure
 from cdenprop_mpi.formats.hdf5.access import PathLike
+from cdenprop_mpi.formats.measured_curve import read_measured_curve
 from cdenprop_mpi.formats.safe_writing import check_destination
 from cdenprop_mpi.model.caveats import Scope, bearing_on
 from cdenprop_mpi.model.outer_results import Photoionization
@@ -60,7 +61,8 @@ def plot(
         _destination(PLOTS[kind], kind, result, output, overwrite)
     if kind == "cross-sections":
         source = "the result" if isinstance(result, Photoionization) else str(result)
-        figure = plot_cross_sections(_photoionization(result, request), source)
+        measured = read_measured_curve(request.compare) if request.compare else None
+        figure = plot_cross_sections(_photoionization(result, request), source, measured)
     else:
         with open_result(_file_of(result, kind)) as stored:
             figure = _PLOTTERS[kind](stored, request)

@@ -1,6 +1,7 @@
 """The public interface, a line for each thing that a user's program can rely on.
 
-python -m tests.promises.interface adds the new lines to interface.txt. Lines never leave that file.
+python -m tests.promises.interface adds the new lines to interface.txt. Lines never leave that file: what
+was required and has become optional keeps its old line beside the new one.
 """
 
 import argparse
@@ -49,6 +50,16 @@ def command_lines(parser):
 
 def current():
     return {*python_lines(), *command_lines(build_parser())}
+
+
+def is_kept(line, lines):
+    """Whether ``lines`` keep the promise of ``line``. Whoever passed what was required may still pass it."""
+    if line in lines:
+        return True
+    if not line.endswith(", required"):
+        return False
+    optional = line.removesuffix(", required")
+    return optional in lines or any(each.startswith(f"{optional}, default ") for each in lines)
 
 
 def pinned():

@@ -21,6 +21,7 @@ from cdenprop_mpi.formats.hdf5.access import (
     reserve,
 )
 from cdenprop_mpi.formats.hdf5.editing import editing
+from cdenprop_mpi.formats.hdf5.shifts import read_shifts, write_shifts
 from cdenprop_mpi.formats.safe_writing import drafting
 from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.model.caveats import Caveat, Scope
@@ -87,6 +88,7 @@ def read_problem(path: PathLike) -> Problem:
             extras=read_extras(root),
             source=str(path),
             warnings=read_caveats(root),
+            shifts=read_shifts(root),
         )
     return validated(problem)
 
@@ -131,6 +133,8 @@ def write_molecule(file: h5py.File, problem: Problem, file_format: str) -> None:
     file["orbitals/irrep"] = problem.orbital_irreps
     for path, array in problem.extras.items():
         file[path] = array
+    if problem.shifts:
+        write_shifts(file, problem.shifts)
     if problem.warnings:
         file["warnings/text"] = np.array(
             [each.text.encode(errors="replace") for each in problem.warnings], "S"

@@ -14,7 +14,7 @@ def read_counts(table: Table, key: str, group: str) -> list[int]:
     value = table.values.get(key)
     if isinstance(value, dict):
         by_name = table.table(key, list(value))
-        irreps = [_irrep(table, key, name, group) for name in value]
+        irreps = [read_irrep(table, key, name, group) for name in value]
         counts = [0] * len(names)
         for name, irrep in zip(value, irreps, strict=True):
             if irreps.count(irrep) > 1:
@@ -68,7 +68,9 @@ def read_irreps(table: Table, key: str, group: str) -> list[int]:
     every_irrep = range(len(IRREP_NAMES[group]))
     irreps = []
     for entry in table.get(key, list, list(every_irrep)):
-        irrep = _irrep(table, key, entry, group) if isinstance(entry, str) else table.convert(key, entry, int)
+        irrep = (
+            read_irrep(table, key, entry, group) if isinstance(entry, str) else table.convert(key, entry, int)
+        )
         if irrep not in every_irrep:
             names = " ".join(IRREP_NAMES[group])
             raise table.fault(key, f"it has {irrep}; choose from 0 to {every_irrep[-1]}, or by name: {names}")
@@ -78,7 +80,7 @@ def read_irreps(table: Table, key: str, group: str) -> list[int]:
     return irreps
 
 
-def _irrep(table: Table, key: str, name: str, group: str) -> int:
+def read_irrep(table: Table, key: str, name: str, group: str) -> int:
     irrep = irrep_named(name, group)
     if irrep is None:
         cure = f"choose from {' '.join(IRREP_NAMES[group])}, or set molecule.point_group"

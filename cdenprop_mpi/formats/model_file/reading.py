@@ -11,6 +11,7 @@ from cdenprop_mpi.formats.model_file.counts import read_orbital_choice, read_sta
 from cdenprop_mpi.formats.model_file.initial import read_initial
 from cdenprop_mpi.formats.model_file.molecule import read_molecule
 from cdenprop_mpi.formats.model_file.table import Table
+from cdenprop_mpi.formats.model_file.thresholds import read_thresholds
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Model, Scattering
@@ -42,7 +43,7 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
     if total > MAX_BOUND_ORBITALS:
         raise spaces.fault("", f"there are {total}; keep at most {MAX_BOUND_ORBITALS}")
 
-    target = root.table("target", ("electrons", "states", "configuration"))
+    target = root.table("target", ("electrons", "states", "thresholds", "configuration"))
     electrons = target.integer("electrons", range(2 * MAX_BOUND_ORBITALS + 1))
     least, most = 2 * frozen.size, 2 * (frozen.size + active.size)
     if not least <= electrons <= most:
@@ -66,6 +67,7 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
         virtual=virtual,
         electrons=electrons,
         states=states,
+        thresholds=read_thresholds(target, group, states, has_initial="initial" in root),
         configuration=_configuration(target, scattering),
         scattering=scattering,
         initial=read_initial(root, group, electrons - least, active.size) if "initial" in root else None,
