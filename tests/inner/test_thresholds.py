@@ -94,7 +94,7 @@ def test_other_orbitals_give_the_same_roots_and_satellites_follow_a_neighbour():
     assert_close(shifts.targets["doublet.A2"], shifts.targets["doublet.B2"])
 
 
-def test_listed_thresholds_need_no_ccsd_and_are_recorded(tmp_path, monkeypatch, capsys):
+def test_listed_thresholds_need_no_ccsd_and_are_recorded(tmp_path, monkeypatch):
     monkeypatch.delattr(coupled_cluster, "cc")
     problem = cd.prepare(listing(WATER, **MEASURED), tmp_path / "in.h5")
     for irrep, energies in thresholds_of(problem).items():
@@ -166,7 +166,7 @@ def test_every_command_takes_an_input_with_an_initial_block(tmp_path):
     continuum = {"radius": 10, "max_l": 2, "max_energy": 0.5}
     model = changed(listing(WATER, **MEASURED), continuum=continuum, scattering={"model": "cas"})
     problem, cross, result = (tmp_path / name for name in ("in.h5", "cross.h5", "out.h5"))
-    assert "12.620" in succeed("prepare", write_model(tmp_path, model), "-o", problem)
+    assert "12.620" in succeed("prepare", write_model(tmp_path, model), "-o", problem).stdout
     succeed("photoionize", problem, "-o", cross, "--photon-energies", 12, 15, 4, "--match-radius", 12)
     with cd.Result(cross) as stored:
         found = stored.photoionization()
@@ -174,7 +174,7 @@ def test_every_command_takes_an_input_with_an_initial_block(tmp_path):
     assert found.final_blocks["z"] == "singlet.A1"
     assert (found.length.partial["doublet.B1"][:, 0] > 0).tolist() == [False, True, True, True]
     assert (found.length.partial["doublet.A1"][:, 0] > 0).tolist() == [False, False, False, True]
-    assert "shifted by/eV" in succeed("show", cross)
+    assert "shifted by/eV" in succeed("show", cross).stdout
 
     succeed("run", problem, "-o", result, "--ket", "initial.singlet.A1", "--dyson", "initial.singlet.A1")
     strongest = cd.show(result)["dyson_norms"]
