@@ -54,7 +54,7 @@ def test_several_states_of_an_open_shell_with_several_references():
     solver = scf.ROHF(gto.M(atom="Be 0 0 0; H 0 0 1.34", basis="sto-3g", spin=1, verbose=0)).run()
     model = {
         "orbitals": {"active": 5},
-        "target": {"electrons": 4, "states": {"singlet": [1]}},
+        "target": {"electrons": 4, "states": {"singlet": [1]}, "thresholds": {"singlet": {"A": 8.2}}},
         "initial": {"states": {"doublet": [3]}},
     }
     found = cd.prepare(model, molecule=solver).blocks["initial.doublet.A"].energies
@@ -73,7 +73,7 @@ def test_the_default_is_the_ground_level_of_the_molecules_spin(tmp_path):
     radical = {
         "molecule": {"geometry": "O 0 0 0; H 0 0 0.97", "basis": "6-31g"},
         "orbitals": {"frozen": 1, "active": 4},
-        "target": {"electrons": 8, "states": {"triplet": {"A2": 1}}},
+        "target": {"electrons": 8, "states": {"triplet": {"A2": 1}}, "thresholds": {"triplet": {"A2": 13.0}}},
         "initial": {},
     }
     blocks = prepared(tmp_path, radical).blocks
