@@ -23,7 +23,7 @@ class MeasuredCurve:
 
 def read_measured_curve(path: Path) -> MeasuredCurve:
     """The first two columns. Empty lines, comments after # and a header are passed over."""
-    points = []
+    points: list[list[float | None]] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         text = line.partition("#")[0].strip()
         if not text.strip(",;"):

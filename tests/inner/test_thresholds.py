@@ -100,7 +100,7 @@ def test_listed_thresholds_need_no_ccsd_and_are_recorded(tmp_path, monkeypatch):
     for irrep, energies in thresholds_of(problem).items():
         assert_close(energies * EV_PER_HARTREE, np.atleast_1d(MEASURED[irrep]), 1e-9)
     assert not problem.warnings
-    cd.compute(problem, tmp_path / "out.h5", operators=["z"])
+    cd.compute(problem, tmp_path / "out.h5")
     record = cd.show(tmp_path / "in.h5")["shifts"]
     assert record == cd.show(tmp_path / "out.h5")["shifts"]
     assert [(each["target"], each["source"]) for each in record["states"]][:2] == [
