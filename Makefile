@@ -3,6 +3,9 @@
 BIN := .venv/bin
 SHELL_SCRIPTS := .ci/run $(wildcard */*.sh */*/*.sh */*.sbatch */*.slurm)
 
+# Without bytecode, each of the many processes that the tests start would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The launcher, which the tests read too. For example: make demo CDENPROP_MPIRUN=srun
 export CDENPROP_MPIRUN ?= mpirun
 

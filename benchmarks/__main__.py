@@ -12,7 +12,7 @@ import mpi4py
 
 mpi4py.rc.initialize = False  # a process that has started MPI cannot start mpirun
 
-from benchmarks import all_states, counts, many_ranks, memory, speed  # noqa: E402
+from benchmarks import all_states, counts, many_ranks, measured, memory, speed  # noqa: E402
 from benchmarks.harness import Bench  # noqa: E402
 
 BENCHMARKS = {
@@ -35,6 +35,8 @@ BENCHMARKS = {
         memory.memory,
         memory.memory_cap,
         counts.counts,
+        measured.measured,
+        measured.lost_weight,
         many_ranks.private_memory,
         many_ranks.state_groups,
         many_ranks.estimates,
@@ -45,11 +47,12 @@ BENCHMARKS = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
 parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the inputs there, and use them again")
-parser.add_argument("--plots", type=Path, metavar="FOLDER", help="save the figure of counts there")
+parser.add_argument("--plots", type=Path, metavar="FOLDER", help="save the figures there")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - set(BENCHMARKS):
     parser.error(f"there is no benchmark {unknown.pop()}")
 BENCHMARKS["counts"] = partial(counts.counts, plots=arguments.plots)
+BENCHMARKS["measured"] = partial(measured.measured, plots=arguments.plots)
 
 with tempfile.TemporaryDirectory(prefix="cdenprop-bench-") as scratch:
     folder = arguments.keep or Path(scratch)

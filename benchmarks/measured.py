@@ -1,0 +1,122 @@
+"""Total photoionization cross sections against measured ones, which are in the folder CDENPROP_SHARED.
+
+Both are smoothed with a Gaussian of 2 eV full width at half maximum. In a window of photon energy, the
+deviation is the root mean square of computed / measured - 1, and the gap is the mean of |length - velocity|
+over their average.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+import cdenprop_mpi as cd
+from benchmarks.harness import CORES, PROGRAM, execute, launcher, report
+from cdenprop_mpi.formats.figure_file import new_figure, save_figure
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+MOLECULES = {"H2O": "water-correlated.toml", "N2": "n2-correlated.toml"}
+PHOTON_ENERGIES = (12, 43, 621)  # eV, and their number
+WINDOWS = ((20, 30), (30, 40), (20, 40))
+WIDTH = 2.0
+
+
+def smoothed(energies, values):
+    """On an even grid. Near its ends the Gaussian is normalised over what there is."""
+    weights = np.exp(-4 * np.log(2) * ((energies[:, None] - energies) / WIDTH) ** 2)
+    return weights @ values / weights.sum(axis=1)
+
+
+def curves(result, table, column=2):
+    """Photon energies in eV, and the smoothed length, velocity and measured cross sections in Mb."""
+    with cd.Result(result) as file:
+        found = file.photoionization()
+    energies = found.photon_energies * cd.EV_PER_HARTREE
+    rows = np.loadtxt(table, delimiter=",", skiprows=1)
+    # The measurement has narrow lines, so it is averaged over each step and not sampled.
+    fine = energies[:, None] + np.linspace(-0.5, 0.5, 21) * (energies[1] - energies[0])
+    measured = np.interp(fine, rows[:, 0], rows[:, column]).mean(axis=1)
+    return energies, *(
+        smoothed(energies, each) for each in (found.length.total, found.velocity.total, measured)
+    )
+
+
+def deviation_and_gap(energies, length, velocity, measured, window):
+    inside = (energies >= window[0]) & (energies <= window[1])
+    deviation = np.sqrt(np.mean((length[inside] / measured[inside] - 1) ** 2))
+    return deviation, np.mean(2 * np.abs(length - velocity)[inside] / (length + velocity)[inside])
+
+
+def measured(bench, plots=None):
+    if not (shared := os.environ.get("CDENPROP_SHARED")):
+        print("the comparison with measurement is skipped: CDENPROP_SHARED is not set")
+        return
+    found = {}
+    for name, model in MOLECULES.items():
+        problem, result = bench.folder / f"{name}.h5", bench.folder / f"{name}-cross.h5"
+        commands = (
+            ["prepare", EXAMPLES / model, "-o", problem],
+            ["photoionize", problem, "-o", result, "--photon-energies", *PHOTON_ENERGIES],
+        )
+        seconds = sum(execute([*launcher(CORES), *PROGRAM, *each, "--overwrite"], 1)[0] for each in commands)
+        report(f"{name}, from its geometry", f"{seconds:.0f} s", "ten minutes", seconds / 600, 1)
+        found[name] = curves(result, Path(shared, "reference/measured", f"{name}.csv"))
+        for window in WINDOWS:
+            deviation, gap = deviation_and_gap(*found[name], window)
+            span = f"{window[0]} to {window[1]} eV"
+            report(f"  deviation, {span}", f"{deviation:.1%}", "10%", deviation / 0.10, 1)
+            report(f"  gap between the forms, {span}", f"{gap:.1%}", "12%", gap / 0.12, 1)
+    if plots:
+        draw(found, plots / "measured.png")
+
+
+def draw(found, path):
+    figure = new_figure(9, 3.6)
+    for axes, (name, (energies, length, velocity, table)) in zip(
+        figure.subplots(1, 2), found.items(), strict=True
+    ):
+        axes.plot(energies, table, "k", linewidth=2.2, label="measured")
+        axes.plot(energies, length, "C0", label="length form")
+        axes.plot(energies, velocity, "C1--", label="velocity form")
+        axes.set(title=name.replace("2", "$_2$"), xlabel="photon energy (eV)", xlim=(12, 41), ylim=(0, None))
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("photoionization cross section (Mb)")
+    figure.axes[0].legend(loc="lower right")
+    figure.supxlabel(
+        "All smoothed over 2 eV. Measurements: the Leiden Observatory's database, through VULCAN.", size=8
+    )
+    save_figure(figure, path)
+
+
+def lost_weight(_):
+    """CISD's excitations against CCSD's, which keep their size however large the molecule is. In 6-31G."""
+    from pyscf import cc, ci, gto, scf
+
+    ring = [(np.cos(k * np.pi / 3), np.sin(k * np.pi / 3), 0) for k in range(6)]
+    molecules = {
+        "H2O": "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692",
+        "N2": "N 0 0 0; N 0 0 1.0977",
+        "CO2": "O 0 0 1.1621; C 0 0 0; O 0 0 -1.1621",
+        "C6H6": [
+            (atom, radius * np.array(place))
+            for atom, radius in (("C", 1.397), ("H", 2.481))
+            for place in ring
+        ],
+    }
+    for name, atoms in molecules.items():
+        solver = scf.RHF(gto.M(atom=atoms, basis="6-31g", verbose=0)).run()
+        cores = int((solver.mol.atom_charges() > 2).sum())
+        cisd, ccsd = (
+            ci.CISD(solver, frozen=cores).run(conv_tol=1e-6),
+            cc.CCSD(solver, frozen=cores).run(conv_tol=1e-5),
+        )
+        amplitudes = cisd.amplitudes_to_cisdvec(1, ccsd.t1, ccsd.t2)
+        theirs = ci.cisd.dot(amplitudes, amplitudes, cisd.nmo, cisd.nocc) - 1
+        reference = cisd.ci[0] ** 2
+        ours = 1 / reference - 1
+        report(
+            f"{name}, reference weight {reference:.3f}: excitations",
+            f"{ours:.3f}",
+            f"CCSD's {theirs:.3f}",
+            ours / theirs,
+        )
