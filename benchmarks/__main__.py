@@ -12,7 +12,7 @@ import mpi4py
 
 mpi4py.rc.initialize = False  # a process that has started MPI cannot start mpirun
 
-from benchmarks import all_states, counts, many_ranks, measured, memory, speed  # noqa: E402
+from benchmarks import all_states, counts, many_ranks, measured, memory, speed, target_states  # noqa: E402
 from benchmarks.harness import Bench  # noqa: E402
 
 BENCHMARKS = {
@@ -27,6 +27,7 @@ BENCHMARKS = {
         speed.target,
         speed.slater,
         speed.property_file,
+        target_states.target_states,
         all_states.all_states_large,
         all_states.single_large,
         all_states.slow_large,

@@ -45,5 +45,11 @@ TILE_DETERMINANTS = 2**11
 # A job is small if a group of ranks can do it with fewer flops a rank than this: about a tenth of a second.
 SMALL_JOB_FLOPS = 5 * 10**9
 
+# Up to this many CSFs, a symmetry of the target is diagonalised whole, which takes about a second.
+DENSE_CSFS = 1500
+
+# Above that it is iterated, with the exact Hamiltonian of this many CSFs as a guide.
+LEADING_CSFS = 600
+
 # Arrays from this size on are held once a node, in shared memory.
 SHARED_BYTES = 2**18

@@ -48,7 +48,7 @@ def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | No
         hamiltonian = Hamiltonian(orbitals, repulsion)
         listener.advance(0.5, "two-electron integrals")
 
-        targets = target_sets(team, model, hamiltonian, spaces, orbitals.bound, remarks)
+        targets = target_sets(team, model, hamiltonian, spaces, orbitals, repulsion, remarks)
         listener.advance(0.6, "target states")
         initial = initial_blocks(team, model, orbitals, repulsion, remarks) if model.initial else {}
         blocks = (

@@ -13,6 +13,9 @@ from cdenprop_mpi.physics.signs import with_fixed_signs
 RESIDUAL = 1e-6  # |H c - E c| in hartree. The energies are good to its square, over the gap
 MOST_ITERATIONS = 200
 
+# The step for a vector, from its residual, the lowest energy so far, and the vector itself.
+Preconditioner = Callable[[Floats, float, Floats], Floats]
+
 
 @dataclass(frozen=True, eq=False)
 class LowestStates:
@@ -24,12 +27,17 @@ class LowestStates:
 
 
 def lowest_states(
-    team: Team, own_product: Callable[[Floats], Floats], diagonal: Floats, guesses: Floats
+    team: Team,
+    own_product: Callable[[Floats], Floats],
+    diagonal: Floats | Preconditioner,
+    guesses: Floats,
+    residual: float = RESIDUAL,
 ) -> LowestStates:
     """Collective. As many states as there are ``guesses`` [n, size], on every rank.
 
     ``own_product`` gives a rank's share of H v for rows v, and the shares add up. Rank 0 iterates and the
-    others serve it, since ranks that round differently would not agree on when to stop.
+    others serve it, since ranks that round differently would not agree on when to stop. A better
+    preconditioner may stand in for the ``diagonal`` of H.
     """
 
     def serve(vectors: Floats | None) -> Floats | None:
@@ -45,9 +53,9 @@ def lowest_states(
         converged, energies, vectors = lib.davidson1(
             product,
             list(guesses),
-            lib.make_diag_precond(diagonal, level_shift=1e-3),
-            tol=1e-9,
-            tol_residual=RESIDUAL,
+            diagonal if callable(diagonal) else lib.make_diag_precond(diagonal, level_shift=1e-3),
+            tol=residual / 1000,  # of the last change in an energy
+            tol_residual=residual,
             lindep=1e-16,
             max_cycle=MOST_ITERATIONS,
             max_space=20,

@@ -1,17 +1,19 @@
 """The configurations of the models cas, se and sep, as occupations [configuration, bound orbital]."""
 
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 
 from cdenprop_mpi.arrays import Bytes
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.model.recipe import Model
-from cdenprop_mpi.model.symmetry import IRREP_NAMES
+from cdenprop_mpi.parallel.resources import memory_per_rank
 from cdenprop_mpi.physics.configurations import occupations, product_of
+from cdenprop_mpi.physics.counting import tally_of_complete_space
+from cdenprop_mpi.units import readable_bytes
 
 MAX_STATES = 20_000  # of one dense Hamiltonian, which then takes 3.2 GB
+_LISTING_BYTES = 20  # for each orbital of a configuration, while they are listed and sorted
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +46,10 @@ def spaces_of(model: Model, bound: TargetOrbitals, configuration: Bytes | None) 
 
 
 def check_size(model: Model, orbitals: int, electrons: int) -> None:
-    """Before anything is built, by Weyl's dimension for the lowest spin."""
-    down = electrons // 2
-    count = (
-        (electrons % 2 + 1)
-        * comb(orbitals + 1, down)
-        * comb(orbitals + 1, electrons - down + 1)
-        // (orbitals + 1)
-    )
-    if (each := count // len(IRREP_NAMES[model.point_group])) > MAX_STATES:
-        cause = f"{electrons} electrons in {orbitals} orbitals give about {each} CSFs an irrep"
-        raise model.fault("orbitals.active", f"{cause}, and the limit is {MAX_STATES}; use fewer")
+    """Refuse a complete space whose configurations could not even be listed on this node."""
+    count = tally_of_complete_space(np.zeros(orbitals, np.int64), electrons).total()
+    needed, memory = _LISTING_BYTES * count * (model.frozen.size + orbitals), memory_per_rank(1)
+    if needed > memory:
+        cause = f"{electrons} electrons in {orbitals} orbitals give {count} configurations"
+        sizes = f"whose list needs {readable_bytes(needed)}, and the node has {readable_bytes(memory)}"
+        raise model.fault("orbitals.active", f"{cause}, {sizes}; use fewer")

@@ -86,3 +86,16 @@ def csfs_of(
         alpha=np.vstack(alphas),
         beta=np.vstack(betas),
     )
+
+
+def picked_csfs(csfs: CsfList, rows: Ints) -> CsfList:
+    """The CSFs with those numbers."""
+    starts, lengths = csfs.indptr[:][rows], np.diff(csfs.indptr[:])[rows]
+    indptr = np.concatenate([[0], np.cumsum(lengths)])
+    terms = np.arange(indptr[-1]) + np.repeat(starts - indptr[:-1], lengths)
+    return CsfList(
+        indptr=indptr,
+        coefficients=csfs.coefficients[:][terms],
+        alpha=csfs.alpha[:][terms],
+        beta=csfs.beta[:][terms],
+    )

@@ -41,7 +41,11 @@ TUNINGS = {
     "mixed-tiny": {"FEW_STATES": 3} | TINY_PIECES,
 }
 
+# These bear on ``prepare`` alone.
+PREPARE_TUNINGS = {"iterative-targets": {"DENSE_CSFS": 0, "LEADING_CSFS": 20}}
+
 
 def tuned(name):
-    """A context in which the constants have the values of ``TUNINGS[name]``."""
-    return patch.multiple(tuning, **TUNINGS[name]) if TUNINGS[name] else nullcontext()
+    """A context in which the constants have the values of that name."""
+    values = (TUNINGS | PREPARE_TUNINGS)[name]
+    return patch.multiple(tuning, **values) if values else nullcontext()
