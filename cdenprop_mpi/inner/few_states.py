@@ -16,10 +16,10 @@ from cdenprop_mpi.inner.davidson import LowestStates, lowest_states
 from cdenprop_mpi.parallel.team import Team
 
 # |H c - E c| in hartree. Moments have an error of first order in it, and energies one of second order.
-FINE_RESIDUAL, ROUGH_RESIDUAL = 1e-7, 1e-4
+FINE_RESIDUAL, ROUGH_RESIDUAL = 1e-7, 1e-5
 
 _CLOSE = 2e-3  # hartree. States that are closer converge slowly unless they do so together
-_RANDOM_PART = 0.1
+_RANDOM_PART = 1.0  # of a first vector. It costs few steps, and a small one lets states slip
 _LEAST_DENOMINATOR = 0.05  # hartree
 
 
@@ -35,8 +35,7 @@ class SimpleHamiltonian:
         """Its lowest states as rows, with random parts that favour low energies."""
         vectors = np.random.default_rng(0).normal(size=(count, len(self._diagonal)))
         for vector in vectors:
-            for _ in range(3):
-                vector[:] = self._divided(vector, self._energies[min(count, len(self._energies) - 1)] - 0.2)
+            vector[:] = self._divided(vector, self._energies[0] - 1)
             vector *= _RANDOM_PART / np.linalg.norm(vector)
         known = min(count, len(self._energies))
         vectors[:known, self._leading] += self._columns[:, :known].T

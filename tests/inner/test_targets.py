@@ -112,7 +112,7 @@ def dense_water_ion(tmp_path_factory):
     return prepared(tmp_path_factory.mktemp("dense"), WATER_ION)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, pytest.param(6, marks=pytest.mark.large)])
+@pytest.mark.parametrize("ranks", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.large) for n in (4, 6))])
 def test_any_number_of_ranks(ranks, dense_water_ion, tmp_path):
     command = ["prepare", str(write_model(tmp_path, WATER_ION)), "-o", str(tmp_path / "input.h5")]
     (tmp_path / "jobs.json").write_text(json.dumps([["iterative-targets", command]]))
