@@ -12,7 +12,7 @@ import mpi4py
 
 mpi4py.rc.initialize = False  # a process that has started MPI cannot start mpirun
 
-from benchmarks import all_states, counts, many_ranks, measured, memory, speed, target_states  # noqa: E402
+from benchmarks import all_states, blocks, counts, many_ranks, measured, memory, speed, target_states  # noqa: E402
 from benchmarks.harness import Bench  # noqa: E402
 
 BENCHMARKS = {
@@ -35,6 +35,8 @@ BENCHMARKS = {
         all_states.published,
         memory.memory,
         memory.memory_cap,
+        blocks.block_memory,
+        blocks.two_blocks,
         counts.counts,
         measured.measured,
         measured.lost_weight,

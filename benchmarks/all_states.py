@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from benchmarks.harness import CORES, execute, launcher, module, report, reported
-from benchmarks.pdgemm import find_scalapack
 from benchmarks.speed import ONE_BLOCK, TWO_BLOCKS
+from cdenprop_mpi.parallel import scalapack
 
 MOMENTS = "moments/x/singlet.A1/singlet.B1"
 SMALL, LARGE = "6k", "15k"
@@ -141,7 +141,7 @@ def published(bench):
 
 
 def pdgemm(bench):
-    if not find_scalapack():
+    if not scalapack.load():
         print("PDGEMM is skipped: there is no ScaLAPACK (on Debian, libscalapack-openmpi-dev)")
         return
     size = max(bench.sizes(SMALL))

@@ -10,20 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from ctypes.util import find_library
 from pathlib import Path
 
 import numpy as np
 
+from cdenprop_mpi.parallel import scalapack
+from cdenprop_mpi.parallel.block_cyclic import BlockCyclic
+
 BLOCK = 256  # of the block-cyclic layout, and of the panels that PDGEMM multiplies
-
-
-def find_scalapack():
-    """The library's name, or None. Debian has one for each MPI."""
-    from mpi4py import MPI
-
-    flavour = "openmpi" if MPI.Get_library_version().startswith("Open MPI") else "mpich"
-    return find_library(f"scalapack-{flavour}") or find_library("scalapack")
 
 
 def lend_our_blas():
@@ -40,10 +34,6 @@ def lend_our_blas():
     ctypes.c_void_p.in_dll(library, "our_dgemm").value = ctypes.cast(routine("dgemm"), ctypes.c_void_p).value
     ctypes.c_int.in_dll(library, "panel_width").value = BLOCK
     return library
-
-
-def integers(*values):
-    return [ctypes.byref(ctypes.c_int(value)) for value in values]
 
 
 def elements(rows, columns):
@@ -65,26 +55,15 @@ def check(tile, rows, columns, size):
     np.testing.assert_allclose(tile[::199, ::199], left @ right.T, rtol=1e-12)
 
 
-def scalapack_seconds(scalapack, comm, shape, size):
-    context = ctypes.c_int()
-    scalapack.Cblacs_get(-1, 0, ctypes.byref(context))
-    scalapack.Cblacs_gridinit(ctypes.byref(context), b"Row", *shape)
-    index = np.arange(size)
-    rows, columns = (
-        index[index // BLOCK % count == own]
-        for count, own in zip(shape, divmod(comm.rank, shape[1]), strict=True)
-    )
+def scalapack_seconds(library, comm, shape, size):
+    layout = BlockCyclic(size, *shape, BLOCK)
+    rows, columns = layout.rows_of(comm.rank), layout.columns_of(comm.rank)
     a = np.asfortranarray(elements(rows, columns))
     b, c = a.copy("F"), np.zeros(a.shape, order="F")
-    descriptor = (ctypes.c_int * 9)(1, context.value, size, size, BLOCK, BLOCK, 0, 0, max(len(rows), 1))
-    one, zero = (ctypes.byref(ctypes.c_double(value)) for value in (1, 0))
-
-    def whole(matrix):
-        return ctypes.c_void_p(matrix.ctypes.data), *integers(1, 1), descriptor
-
-    arguments = (b"N", b"T", *integers(size, size, size), one, *whole(a), *whole(b), zero, *whole(c))
-    seconds, _ = timed(comm, lambda: scalapack.pdgemm_(*arguments))
-    scalapack.Cblacs_gridexit(context)
+    with library.described(comm, layout) as descriptor:
+        whole = (1, 1, descriptor)
+        arguments = ("N", "T", size, size, size, 1.0, a, *whole, b, *whole, 0.0, c, *whole)
+        seconds, _ = timed(comm, lambda: library.call("pdgemm_", *arguments))
     check(c, rows, columns, size)
     return seconds
 
@@ -107,9 +86,9 @@ def compare(size, repeats):
     from cdenprop_mpi.parallel.team import Team
 
     comm, lent = MPI.COMM_WORLD, lend_our_blas()
-    scalapack, grid = ctypes.CDLL(find_scalapack()), Grid(Team(comm), add_product)
+    library, grid = scalapack.load(), Grid(Team(comm), add_product)
     rounds = [
-        (scalapack_seconds(scalapack, comm, (grid.rows, grid.columns), size), our_seconds(grid, comm, size))
+        (scalapack_seconds(library, comm, (grid.rows, grid.columns), size), our_seconds(grid, comm, size))
         for _ in range(repeats)
     ]
     theirs, ours = np.median(rounds, axis=0)

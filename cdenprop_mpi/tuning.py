@@ -53,3 +53,15 @@ LEADING_CSFS = 600
 
 # Arrays from this size on are held once a node, in shared memory.
 SHARED_BYTES = 2**18
+
+# Side of the tiles that ScaLAPACK deals out to the ranks.
+CYCLIC_TILE = 64
+
+# A block's Hamiltonian gets another rank for each so many elements, if ranks are free.
+ELEMENTS_A_RANK = 10**6
+
+# The most blocks that are diagonalised side by side.
+BLOCKS_AT_ONCE = 2**10
+
+# Side of the pieces in which the Hamiltonian between CSFs is built: their determinants' stays in the cache.
+HAMILTONIAN_CSFS = 512

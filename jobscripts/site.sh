@@ -17,6 +17,9 @@ CORES_PER_NODE=128  # for scaling studies
 HINTS=()
 # HINTS=(--hint striping_factor=32 --hint striping_unit=16777216)  # Lustre: 32 stripes of 16 MiB
 
+# For large blocks in 'prepare': the site's ScaLAPACK for that MPI. See docs/tasks/install.md.
+# export CDENPROP_SCALAPACK=/path/to/libscalapack.so
+
 # Choose your MPI, and correct the names: a compiler, Python, MPI, and an HDF5 built with that MPI.
 case ${CDENPROP_MPI:-openmpi} in
     openmpi)

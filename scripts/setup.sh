@@ -58,7 +58,8 @@ PYTHON
 
 install_system_packages() {
     local package missing=() sudo=()
-    for package in gcc libc6-dev pkg-config openmpi-bin libopenmpi-dev libhdf5-openmpi-dev; do
+    for package in gcc libc6-dev pkg-config openmpi-bin libopenmpi-dev libhdf5-openmpi-dev \
+        libscalapack-openmpi-dev libopenblas0-pthread; do
         [[ $package == pkg-config ]] && have pkg-config && continue  # pkgconf provides it too
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
     done

@@ -23,6 +23,8 @@ def prepare(
     comm: "Intracomm | None" = None,
     overwrite: bool = False,
     compress: bool = False,
+    memory: int | None = None,
+    resume: bool = False,
     hints: Mapping[str, str | int] | None = None,
     verbose: bool = False,
 ) -> Problem:
@@ -39,6 +41,8 @@ def prepare(
             result or the error. Without it one process does the work, and MPI is not needed.
         overwrite: whether an existing ``output`` may be replaced.
         compress: write a smaller file that is slower to read.
+        memory: the most that a rank may use, in bytes; by default its share of the SLURM or cgroup limit.
+        resume: go on from where an interrupted call with this ``output`` stopped, if one did.
         hints: for writing, such as ``{"striping_factor": 32}`` on Lustre.
         verbose: print progress and notes, as the command does.
 
@@ -46,16 +50,17 @@ def prepare(
         The problem, in atomic units.
     """
     from cdenprop_mpi.workflows.prepare import prepare as workflow
+    from cdenprop_mpi.workflows.run import RunOptions
 
-    shared = {"model": model, "output": output, "molecule": molecule, "hints": hints}
+    shared = {"model": model, "output": output, "molecule": molecule, "hints": hints, "resume": resume}
     with call(comm, verbose, "prepare", shared) as (team, listener):
+        options = RunOptions(overwrite=overwrite, hints=checked_hints(hints), memory=memory, resume=resume)
         return workflow(
             team,
             model,
             optional_path(output),
             solver=molecule,
-            overwrite=overwrite,
-            hints=checked_hints(hints),
+            options=options,
             compress=compress,
             listener=listener,
         ).problem

@@ -24,8 +24,7 @@ def register(commands: options.Commands) -> None:
     )
     prepare.add_argument("--compress", action="store_true", help="a smaller file that is slower to read")
     options.add_overwrite(prepare)
-    options.add_progress(prepare)
-    options.add_hints(prepare)
+    options.add_run_options(prepare)
     prepare.set_defaults(handler=_prepare, collective=True)
 
 
@@ -43,9 +42,8 @@ def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
             team,
             arguments.model,
             arguments.output,
-            overwrite=arguments.overwrite,
+            options=options.run_options_from(arguments),
             compress=arguments.compress,
-            hints=dict(arguments.hint),
             listener=console,
         )
         console.say(f"wrote {arguments.output}")
@@ -58,3 +56,7 @@ def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
             ]
             title = "The continuum in the target's static field"
             console.report(["", title, table(("l", "functions", "error of phase", "good up to/eV"), rows, 0)])
+        if prepared.seconds and arguments.progress != "none":
+            seconds = prepared.seconds | {"total": sum(prepared.seconds.values())}
+            times = [(phase, f"{spent:.1f} s") for phase, spent in seconds.items()]
+            console.report(["", table(("phase", "rank 0"), times)])

@@ -64,18 +64,18 @@ def preallocate(path: Path) -> None:
 def publish(draft: Path, path: Path, *, overwrite: bool) -> None:
     """Put a finished file on the disk, and then its name. Other nodes that wrote to it must have synced."""
     with writing(path):
-        _sync(draft)
+        sync_file(draft)
         check_destination(path, overwrite=overwrite)  # it may have appeared meanwhile
         draft.replace(path.resolve())
         try:
-            _sync(path.resolve().parent)
+            sync_file(path.resolve().parent)
         except OSError as error:
             # Some file systems cannot sync a folder, and some folders may be written but not read.
             if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF, errno.EACCES):
                 raise
 
 
-def _sync(path: Path) -> None:
+def sync_file(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -1,74 +1,148 @@
-"""A model in, a ``Problem`` out. The ranks divide the integrals, the target sets and the blocks."""
+"""A model in, a ``Problem`` out: first all that precedes the blocks with a continuum, and then those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from cdenprop_mpi.arrays import Bytes
 from cdenprop_mpi.inner.adoption import adopt_orbitals
 from cdenprop_mpi.inner.basis import SphereBasis
+from cdenprop_mpi.inner.block_plan import require_room_for_all
+from cdenprop_mpi.inner.blocks import Bases, Sink, Solved, plan_blocks, solve_blocks
 from cdenprop_mpi.inner.continuum import build_continuum
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
-from cdenprop_mpi.inner.hamiltonian import Hamiltonian, Target, diagonalise
+from cdenprop_mpi.inner.hamiltonian import Hamiltonian
 from cdenprop_mpi.inner.initial import initial_blocks
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.phases import WaveTest
-from cdenprop_mpi.inner.repulsion import repulsion_integrals
+from cdenprop_mpi.inner.progress import Progress
+from cdenprop_mpi.inner.repulsion import Repulsion, repulsion_integrals
 from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.selection import choose_orbitals
-from cdenprop_mpi.inner.spaces import MAX_STATES, Spaces, spaces_of
+from cdenprop_mpi.inner.spaces import spaces_of
 from cdenprop_mpi.inner.targets import target_sets
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
-from cdenprop_mpi.model.problem import Block, Problem, TargetSet
-from cdenprop_mpi.model.recipe import Model, Scattering
-from cdenprop_mpi.model.symmetry import symmetry_name
+from cdenprop_mpi.model.problem import Block, Problem
+from cdenprop_mpi.model.recipe import Model
 from cdenprop_mpi.model.validation import validated
 from cdenprop_mpi.parallel.team import Team
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """``waves`` has the test of each l of the continuum in the target's static field."""
+    """``waves`` has the test of each l in the target's static field, and ``seconds`` the time by phase."""
 
     problem: Problem
     waves: list[WaveTest]
+    seconds: dict[str, float]
 
 
-def build_problem(team: Team, model: Model, listener: Listener) -> Prepared | None:
-    """Collective. Rank 0 gets the result, and the others None."""
-    remarks = Remarks(model.source, listener)  # those of rank 0 are kept
+@dataclass(frozen=True, eq=False)
+class Groundwork:
+    """All that precedes the blocks with a continuum. Only rank 0's ``problem`` has the initial state."""
+
+    problem: Problem
+    orbitals: Orbitals
+    configuration: Bytes | None
+    waves: list[WaveTest]
+    bases: Bases
+    hamiltonian: Hamiltonian
+
+    def solve(self, team: Team, names: list[str], memory: int | None, sink: Sink, progress: Progress) -> None:
+        """Collective. Hand the blocks of these ``names`` to the ``sink``."""
+        if not names:
+            return
+        with threadpool_limits(team.threads):
+            solve_blocks(
+                team,
+                self.bases,
+                names,
+                self.hamiltonian,
+                self.problem,
+                memory=memory,
+                sink=sink,
+                progress=progress,
+            )
+
+
+def lay_groundwork(
+    team: Team, model: Model, progress: Progress, memory: int | None, *, is_gathered: bool = False
+) -> Groundwork:
+    """Collective. A block too large for ``memory``, in bytes a rank, is refused before the long work."""
+    remarks = Remarks(model.source, progress.listener)  # those of rank 0 are kept
     with threadpool_limits(team.threads):
         chosen = team.from_root(lambda: choose_orbitals(model, available_orbitals(model, remarks), remarks))
         spaces = spaces_of(model, chosen.bound, chosen.configuration)
         orbitals, tests = team.from_root(lambda: _orbitals(model, chosen.bound, remarks))
-        listener.advance(0.1, f"{len(orbitals.irreps)} orbitals")
-        repulsion = repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
-        hamiltonian = Hamiltonian(orbitals, repulsion)
-        listener.advance(0.5, "two-electron integrals")
+        bases = Bases(model, orbitals, spaces)
+        plan_blocks(team, bases.sizes, memory, model.source)
+        if is_gathered:
+            require_room_for_all(team, bases.sizes, memory, model.source)
+        progress.finished("orbitals", 0.1, f"{len(orbitals.irreps)} orbitals")
 
+        repulsion = _integrals(team, model, orbitals, progress)
+        hamiltonian = Hamiltonian(orbitals, repulsion)
         targets = target_sets(team, model, hamiltonian, spaces, orbitals, repulsion, remarks)
-        listener.advance(0.6, "target states")
-        initial = initial_blocks(team, model, orbitals, repulsion, remarks) if model.initial else {}
-        blocks = (
-            _blocks(team, model, model.scattering, hamiltonian, spaces, targets) if model.scattering else {}
+        progress.finished("target states", 0.4)
+
+        initial: dict[str, Block] = {}
+        if model.initial:
+            initial = initial_blocks(team, model, orbitals, repulsion, remarks)
+            progress.finished("initial state", 0.5)
+
+    def described() -> Problem:
+        problem = Problem(
+            point_group=model.point_group,
+            orbital_irreps=orbitals.irreps,
+            operators=orbitals.operators(),
+            targets=targets,
+            source=model.source,
+            warnings=(*model.caveats, *remarks.caveats),
         )
-        listener.advance(1.0, "inner-region states")
+        reach = min((test.reach for test in tests), default=None)
+        return validated(orbitals.described_in(problem.with_frame(model.orbitals.frame), reach))
+
+    problem = replace(team.from_root(described), blocks=initial)
+    return Groundwork(problem, orbitals, chosen.configuration, tests, bases, hamiltonian)
+
+
+def rebuilt_hamiltonian(team: Team, model: Model, orbitals: Orbitals, progress: Progress) -> Hamiltonian:
+    """Collective. For a run that goes on with saved orbitals."""
+    with threadpool_limits(team.threads):
+        return Hamiltonian(orbitals, _integrals(team, model, orbitals, progress))
+
+
+def _integrals(team: Team, model: Model, orbitals: Orbitals, progress: Progress) -> Repulsion:
+    repulsion = repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
+    progress.finished("two-electron integrals", 0.3)
+    return repulsion
+
+
+def build_problem(team: Team, model: Model, listener: Listener, memory: int | None = None) -> Prepared | None:
+    """Collective. Rank 0 gets the result, with the whole of each block, and the others None."""
+    progress = Progress(listener)
+    groundwork = lay_groundwork(team, model, progress, memory, is_gathered=True)
+    bases, blocks = groundwork.bases, {}
+
+    def gather(solved: list[Solved]) -> None:
+        for each in solved:
+            parts = [part for part in team.gather(each.vectors) if len(part)]
+            if parts:
+                vectors = np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.vstack(parts)
+                blocks[each.name] = replace(
+                    bases.unsolved(each.name), energies=each.energies, vectors=vectors
+                )
+
+    groundwork.solve(team, list(bases.sizes), memory, gather, progress)
     if team.rank:
         return None
-    problem = Problem(
-        point_group=model.point_group,
-        orbital_irreps=orbitals.irreps,
-        operators=orbitals.operators(),
-        targets=targets,
-        blocks=initial | blocks,
-        source=model.source,
-        warnings=(*model.caveats, *remarks.caveats),
+    in_order = {**groundwork.problem.blocks, **{name: blocks[name] for name in bases.sizes}}
+    return Prepared(
+        validated(replace(groundwork.problem, blocks=in_order)), groundwork.waves, progress.seconds
     )
-    problem = problem.with_frame(model.orbitals.frame)
-    reach = min((test.reach for test in tests), default=None)
-    return Prepared(validated(orbitals.described_in(problem, reach)), tests)
 
 
 def available_orbitals(model: Model, remarks: Remarks) -> TargetOrbitals:
@@ -85,56 +159,3 @@ def _orbitals(model: Model, bound: TargetOrbitals, remarks: Remarks) -> tuple[Or
     if scattering is None:
         return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []
     return build_continuum(model, scattering, bound, remarks)
-
-
-def _blocks(
-    team: Team,
-    model: Model,
-    scattering: Scattering,
-    hamiltonian: Hamiltonian,
-    spaces: Spaces,
-    sets: dict[str, TargetSet],
-) -> dict[str, Block]:
-    """All of them on rank 0."""
-    targets = {name: Target(states) for name, states in sets.items()}
-    symmetries = [
-        (multiplicity, irrep) for multiplicity in scattering.multiplicities for irrep in scattering.irreps
-    ]
-    blocks = {}
-    for multiplicity, irrep in symmetries[team.rank :: team.size]:
-        name = symmetry_name(model.point_group, irrep, multiplicity)
-        l2 = hamiltonian.csfs(spaces.l2, irrep, multiplicity)
-        orbitals = {key: hamiltonian.continuum_orbitals(irrep ^ states.irrep) for key, states in sets.items()}
-        coupled = [
-            key
-            for key, states in sets.items()
-            if abs(states.multiplicity - multiplicity) == 1 and len(orbitals[key])
-        ]
-        rows = [
-            (k, state, m)
-            for k, key in enumerate(coupled)
-            for state in range(len(targets[key]))
-            for m in orbitals[key]
-        ]
-        if (size := len(rows) + len(l2)) > MAX_STATES:
-            cure = "use fewer target states, or fewer active or virtual orbitals"
-            raise model.fault(
-                "scattering", f"{name} has {size} basis functions, and the limit is {MAX_STATES}; {cure}"
-            )
-        if size:
-            matrix = hamiltonian.scattering(
-                [targets[key] for key in coupled], l2, spaces.attached, irrep, multiplicity
-            )
-            energies, vectors = diagonalise(matrix)
-            continuum = np.array(rows, np.int64).reshape(-1, 3)
-            blocks[name] = Block(
-                irrep=irrep,
-                multiplicity=multiplicity,
-                target_sets=coupled,
-                continuum=continuum,
-                csfs=l2,
-                energies=energies,
-                vectors=vectors,
-            )
-    gathered = {name: block for each in team.gather(blocks) for name, block in each.items()}
-    return dict(sorted(gathered.items(), key=lambda item: (item[1].multiplicity, item[1].irrep)))

@@ -21,10 +21,12 @@ from cdenprop_mpi.physics.configurations import csfs_of
 from cdenprop_mpi.physics.densities import add_between_determinants
 from cdenprop_mpi.physics.expansion import DeterminantIndex, Expansion
 from cdenprop_mpi.physics.ionization import Ionization
+from cdenprop_mpi.physics.l2 import act
 from cdenprop_mpi.physics.signs import with_fixed_signs
+from cdenprop_mpi.physics.sparse import transposed
 
 
-def _expansion(csfs: CsfList) -> Expansion:
+def expansion_of(csfs: CsfList) -> Expansion:
     return Expansion.of_terms(csfs.indptr[:], csfs.coefficients[:], np.hstack([csfs.alpha[:], csfs.beta[:]]))
 
 
@@ -41,15 +43,20 @@ class Target:
     """A target set in determinants, with what the kernels need to meet it."""
 
     def __init__(self, states: TargetSet) -> None:
-        self.states, self.expansion = states, _expansion(states.csfs)
+        self.states, self.expansion = states, expansion_of(states.csfs)
         self.vectors = self.expansion.to_determinants(states.vectors[:].T)
         determinants = self.expansion.determinants
         # Exchange removes electrons from any orbital.
         nothing_frozen = np.zeros(determinants.shape[1], np.uint64)
         self.index = HoleIndex(determinants, nothing_frozen, *sort_holes(determinants, nothing_frozen))
+        self._numbers = DeterminantIndex.of(determinants)
 
     def __len__(self) -> int:
         return len(self.states.energies)
+
+    def ionization(self, multiplicity: int) -> Ionization:
+        """From N + 1 electrons of that spin to this set."""
+        return Ionization(self.expansion, self._numbers, self.states.multiplicity, multiplicity)
 
     def densities(self, ket: "Target", size: int) -> Floats:
         """<Phi_i|E_pq|Phi_j> as [i, j, p, q], over the first ``size`` orbitals."""
@@ -67,6 +74,11 @@ class Hamiltonian:
         self._h = orbitals.transform(orbitals.basis.hamiltonian)
         self._nuclear = float(orbitals.basis.target.energy_nuc())
 
+    @property
+    def nuclear(self) -> float:
+        """The repulsion of the nuclei."""
+        return self._nuclear
+
     def csfs(self, configurations: Bytes, irrep: int, multiplicity: int) -> CsfList:
         return csfs_of(configurations, self._bound, self._irreps, irrep, multiplicity)
 
@@ -74,7 +86,7 @@ class Hamiltonian:
         return len(self._bound) + np.flatnonzero(self._irreps[len(self._bound) :] == irrep)
 
     def between_csfs(self, csfs: CsfList) -> Floats:
-        expansion, matrix = _expansion(csfs), self._nuclear * np.eye(len(csfs))
+        expansion, matrix = expansion_of(csfs), self._nuclear * np.eye(len(csfs))
         for rows in slabs(
             range(len(csfs)), max(tuning.SLAB_BYTES // (64 * len(expansion.determinants) + 1), 64)
         ):
@@ -85,71 +97,42 @@ class Hamiltonian:
             matrix[as_slice(rows)] += tile.terms.times(expansion.terms.times(elements).T)
         return matrix
 
-    def scattering(
-        self, targets: list[Target], l2: CsfList, attached: Bytes, irrep: int, multiplicity: int
-    ) -> Floats:
-        """The lower triangle of a block. Continuum functions run by target set, then state, then orbital."""
-        orbitals = [self.continuum_orbitals(irrep ^ target.states.irrep) for target in targets]
-        edges = np.cumsum(
-            [0, *(len(target) * len(each) for target, each in zip(targets, orbitals, strict=True))]
-        )
-        spans = list(map(slice, edges[:-1], edges[1:]))
-        matrix = np.zeros((edges[-1] + len(l2),) * 2)
-        matrix[edges[-1] :, edges[-1] :] = self.between_csfs(l2)
+    def between_expansions(self, bra: Expansion, ket: Expansion) -> Floats:
+        """<chi|H|chi'> without the repulsion of the nuclei, which is ``nuclear`` times the unit matrix."""
+        elements = self._repulsion.between_determinants(ket.determinants, bra.determinants, self._h)
+        return bra.terms.times(transposed(ket.terms.times(elements)))
 
-        occupied = self._bound[: self._repulsion.occupied]
-        # |i p> for an occupied p of any irrep lies wholly in the span of these CSFs.
-        every_irrep = _expansion(csfs_of(attached, self._bound, 0 * self._irreps, 0, multiplicity))
-        ionizations = [
-            Ionization(
-                each.expansion,
-                DeterminantIndex.of(each.expansion.determinants),
-                each.states.multiplicity,
-                multiplicity,
-            )
-            for each in targets
-        ]
-        overlaps = [
-            ion.overlaps(every_irrep, occupied, each.vectors)
-            for ion, each in zip(ionizations, targets, strict=True)
-        ]
-        for a, bra in enumerate(targets):
-            matrix[edges[-1] :, spans[a]] = self._with_l2(_expansion(l2), bra, ionizations[a], orbitals[a])
-            for b, ket in enumerate(targets[: a + 1]):
-                metric = overlaps[a].T @ overlaps[b]
-                exchange = (a == b) * np.eye(*metric.shape) - metric
-                exchange = exchange.reshape(len(occupied), len(bra), len(occupied), len(ket))
-                matrix[spans[a], spans[b]] = self._between_channels(
-                    bra, orbitals[a], ket, orbitals[b], exchange
-                )
-        return matrix
-
-    def _between_channels(
-        self, bra: Target, rows: Ints, ket: Target, columns: Ints, exchange: Floats
-    ) -> Floats:
-        pairs = np.ix_(rows, columns)
-        block = -np.einsum(
-            "mnqp,qipj->imjn", self._repulsion.exchange(rows, columns), exchange, optimize=True
-        )
+    def between_channels(self, bra: Target, rows: Ints, ket: Target, columns: Ints, metric: Floats) -> Floats:
+        """[(i, m), (j, n)], for m in ``rows`` and n in ``columns``. ``metric[q, i, p, j]`` is <i q|j p>."""
+        exchange = -metric
+        if bra is ket:
+            exchange += np.eye(len(metric) * len(bra)).reshape(metric.shape)
+        integrals = self._repulsion.exchange(rows, columns)
+        block = -np.einsum("mnqp,qipj->imjn", integrals, exchange, optimize=True)
         if bra.states.multiplicity == ket.states.multiplicity:
-            densities = bra.densities(ket, len(exchange))
-            block += np.einsum(
-                "mnpq,ijpq->imjn", self._repulsion.coulomb(rows, columns), densities, optimize=True
-            )
+            integrals, densities = self._repulsion.coulomb(rows, columns), bra.densities(ket, len(exchange))
+            block += np.einsum("mnpq,ijpq->imjn", integrals, densities, optimize=True)
         block = block.reshape(len(bra) * len(rows), len(ket) * len(columns))
         if bra is ket:
-            block += np.kron(np.eye(len(bra)), self._h[pairs]) + np.diag(
-                np.repeat(bra.states.energies, len(rows))
-            )
+            block += np.kron(np.eye(len(bra)), self._h[np.ix_(rows, columns)])
+            block += np.kron(np.diag(bra.states.energies), np.equal.outer(rows, columns))
         return np.asarray(block)
 
-    def _with_l2(self, l2: Expansion, target: Target, ionization: Ionization, orbitals: Ints) -> Floats:
-        """[chi, (i, m)]. For each q, (mq|rt) is a one-electron operator for each m."""
-        overlaps = ionization.overlaps(l2, self._bound, target.vectors).reshape(
-            len(l2), len(self._bound), len(target)
-        )
-        block = self._h[np.ix_(orbitals, self._bound)] @ overlaps
-        for q in self._bound:
+    def with_l2(
+        self, l2: Expansion, target: Target, multiplicity: int, states: Ints, orbitals: Ints
+    ) -> Floats:
+        """<chi|H|i m> as [chi, i, m]. For each q, (mq|rt) is a one-electron operator for each m."""
+        ionization, vectors = target.ionization(multiplicity), np.ascontiguousarray(target.vectors[:, states])
+        amplitudes = np.zeros((len(l2.determinants), len(orbitals), len(states)))
+        for q in l2.orbitals.tolist():
+            rows, rest, weights = ionization.remove(l2.determinants, q)
+            if not len(rows):
+                continue
             operators = self._repulsion.operators_on_target(orbitals, q)
-            block += ionization.spectators(l2, self._bound[[q]], target.vectors, target.index, operators)
-        return np.asarray(block.swapaxes(1, 2).reshape(len(l2), len(target) * len(orbitals)))
+            acted = act(rest, target.index, operators, vectors)[0]
+            numbers = ionization.target_index.find(rest)
+            found = numbers >= 0
+            acted[found] += self._h[orbitals, q, None] * vectors[numbers[found], None, :]
+            amplitudes[rows] += weights[:, None, None] * acted
+        block = l2.terms.times(amplitudes.reshape(len(amplitudes), len(orbitals) * len(states)))
+        return block.reshape(len(l2), len(orbitals), len(states)).swapaxes(1, 2)

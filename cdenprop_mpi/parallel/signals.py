@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _received: list[int] = []
+_postponements: list[None] = []
 
 
 @contextmanager
@@ -21,6 +22,16 @@ def stopping_on_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_IGN if _received else handler)
 
 
+@contextmanager
+def postponing_stop() -> Iterator[None]:
+    """A request to stop waits for the end of this block, so that work which is done also gets saved."""
+    _postponements.append(None)
+    try:
+        yield
+    finally:
+        _postponements.pop()
+
+
 def stop_request() -> str | None:
     """The name of the signal, if one has come."""
-    return signal.Signals(_received[0]).name if _received else None
+    return signal.Signals(_received[0]).name if _received and not _postponements else None

@@ -64,6 +64,15 @@ class Expansion:
         used, columns = contraction.renumber(terms.columns, len(self.determinants))
         return Expansion(terms._replace(columns=columns), self.determinants[used])
 
+    def picked(self, csfs: Ints) -> "Expansion":
+        """As ``tile``, for CSFs that need not be consecutive."""
+        starts = self.terms.indptr[csfs]
+        lengths = self.terms.indptr[csfs + 1] - starts
+        indptr = np.append(0, np.cumsum(lengths))
+        terms = np.repeat(starts - indptr[:-1], lengths) + np.arange(indptr[-1])
+        used, columns = contraction.renumber(self.terms.columns[terms], len(self.determinants))
+        return Expansion(Sparse(indptr, columns, self.terms.values[terms]), self.determinants[used])
+
     def as_list(self) -> CsfList:
         alpha, beta = np.hsplit(self.determinants[self.terms.columns], 2)
         return CsfList(indptr=self.terms.indptr, coefficients=self.terms.values, alpha=alpha, beta=beta)

@@ -15,9 +15,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cdenprop_mpi.errors import describe
+from cdenprop_mpi.errors import InputError, describe
 from cdenprop_mpi.formats.striping import is_on_one_stripe
-from cdenprop_mpi.parallel import installed
+from cdenprop_mpi.parallel import installed, scalapack
+from cdenprop_mpi.parallel.block_cyclic import BlockCyclic
 from cdenprop_mpi.parallel.launch import detect_launch
 from cdenprop_mpi.parallel.resources import memory_per_rank
 from cdenprop_mpi.parallel.team import Team
@@ -50,6 +51,7 @@ def examine(
     cores = os.sched_getaffinity(0)
     on_node = team.node.allgather(cores) if team.node else [cores]
     yield from _on_each_rank(team, "threads", lambda: _threads(team, on_node, thread_settings))
+    yield from _scalapack(team)
     if any(finding.verdict == "BROKEN" for finding in hdf5):
         yield Finding("skipped", "write", "it needs HDF5")
     else:
@@ -170,6 +172,46 @@ def _blas() -> Finding:
     if not (np.array_equal(product, exact) and np.array_equal(a @ b.T, exact)):
         return Finding("BROKEN", "BLAS", f"it multiplies wrongly: {fact}", advice)
     return Finding("ok", "BLAS", fact) if names else Finding("warning", "BLAS", fact, advice)
+
+
+def _scalapack(team: Team) -> list[Finding]:
+    found = _on_each_rank(team, "ScaLAPACK", _scalapack_library)
+    if team.comm is None or any(each.verdict == "BROKEN" for each in found):
+        return found
+    library = scalapack.load_on_all(team)
+    if library is None:
+        return found
+    # min(i, j) from 1 has the eigenvalues 1 / (4 sin^2 of an odd multiple of pi / (4 n + 2)).
+    size = 200 + 2 * team.size
+    layout = BlockCyclic.over(team.size, size)
+    own = np.minimum.outer(layout.rows_of(team.rank), layout.columns_of(team.rank)) + 1.0
+    exact = 0.25 / np.sin(np.arange(2 * size - 1, 0, -2) * np.pi / (4 * size + 2)) ** 2
+    advice = f"name a library that was built for this MPI in {scalapack.VARIABLE}"
+    try:
+        with team.together():
+            values, _ = library.diagonalise(team, layout, np.asfortranarray(own))
+    except Exception as error:
+        return [*found, Finding("BROKEN", "eigensolver", _one_line(error), advice)]
+    if not all(team.allgather(np.allclose(values, exact, rtol=0, atol=1e-11 * exact[-1]))):
+        return [*found, Finding("BROKEN", "eigensolver", "ScaLAPACK gives wrong eigenvalues", advice)]
+    return [*found, Finding("ok", "eigensolver", f"{team.size} ranks diagonalise a matrix together")]
+
+
+def _scalapack_library() -> Finding:
+    try:
+        library = scalapack.load()
+    except InputError as error:
+        return Finding("BROKEN", "ScaLAPACK", _one_line(error), "see docs/tasks/install.md")
+    except (ImportError, RuntimeError, OSError):
+        return Finding("skipped", "ScaLAPACK", "it needs an MPI library")
+    if library is None:
+        fact = "none for this MPI, so prepare gives each block to one rank"
+        return Finding("warning", "ScaLAPACK", fact, scalapack.HOW_TO_INSTALL)
+    fact = f"{library.name}, with integers of {np.dtype(library.integer).itemsize} bytes"
+    if library.has_tuned_blas:
+        return Finding("ok", "ScaLAPACK", fact)
+    advice = "on Debian, install libopenblas0-pthread"
+    return Finding("warning", "ScaLAPACK", f"{fact}, on a BLAS that may be slow", advice)
 
 
 def _threads(team: Team, on_node: list[set[int]], settings: Mapping[str, str]) -> Finding:

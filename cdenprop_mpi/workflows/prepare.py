@@ -10,14 +10,13 @@ from threadpoolctl import threadpool_limits
 from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.model_file.reading import read_model
-from cdenprop_mpi.formats.safe_writing import check_destination
-from cdenprop_mpi.formats.striping import Hints
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
+from cdenprop_mpi.model.identity import model_fingerprint
 from cdenprop_mpi.model.preview import Preview
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.viewing.preview import orbital_lines, size_lines
-from cdenprop_mpi.workflows.problems import deliver_problem
+from cdenprop_mpi.workflows.run import RunOptions
 
 if TYPE_CHECKING:
     from cdenprop_mpi.inner.build import Prepared
@@ -29,24 +28,32 @@ def prepare(
     output: Path | None,
     *,
     solver: object = None,
-    overwrite: bool = False,
+    options: RunOptions,
     compress: bool = False,
-    hints: Hints | None = None,
     listener: Listener,
 ) -> "Prepared":
     """Collective. ``solver`` is a PySCF object in place of ``[molecule]``; only that of rank 0 counts."""
     _require_pyscf()
     from cdenprop_mpi.inner.build import Prepared, build_problem
+    from cdenprop_mpi.inner.progress import Progress
+    from cdenprop_mpi.workflows.staged_input import StagedInput
 
+    if options.resume and output is None:
+        raise InputError("resume needs an output, beside which the finished work is kept")
     model = team.from_root(lambda: read_model(source, listener, solver))
-    if output:
-        team.from_root(lambda: check_destination(output, overwrite=overwrite, inputs=model.files))
     listener.start(model.source)
-    built = build_problem(team, model, listener)
-    problem = deliver_problem(
-        team, built.problem if built else None, output, overwrite=overwrite, compress=compress, hints=hints
-    )
-    return Prepared(problem, team.from_root(lambda: built.waves if built else []))
+    if output:
+        is_all_in_files = solver is None and not isinstance(source, Mapping)
+        digest = team.from_root(lambda: model_fingerprint(model, is_all_in_files=is_all_in_files))
+        return StagedInput(team, model, output, options, Progress(listener)).build(digest, compress=compress)
+
+    built = build_problem(team, model, listener, options.memory)
+
+    def on_root() -> Prepared:
+        assert built
+        return built
+
+    return team.from_root(on_root)
 
 
 def preview(

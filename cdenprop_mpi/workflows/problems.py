@@ -32,7 +32,6 @@ def deliver_problem(
     *,
     overwrite: bool,
     inputs: Iterable[Path] = (),
-    compress: bool = False,
     hints: Hints | None = None,
 ) -> Problem:
     """Collective. Give every rank the ``problem`` that rank 0 has.
@@ -44,7 +43,7 @@ def deliver_problem(
         assert problem is not None
         if output is None:
             return problem
-        write_problem(output, problem, overwrite=overwrite, inputs=inputs, compress=compress, hints=hints)
+        write_problem(output, problem, overwrite=overwrite, inputs=inputs, hints=hints)
         return read_problem(output)
 
     return team.from_root(on_root)

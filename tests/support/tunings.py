@@ -44,8 +44,16 @@ TUNINGS = {
 # These bear on ``prepare`` alone.
 PREPARE_TUNINGS = {"iterative-targets": {"DENSE_CSFS": 0, "LEADING_CSFS": 20}}
 
+# Each block on all ranks, or two at a time on half of them.
+_DIVIDED = {"ELEMENTS_A_RANK": 1, "CYCLIC_TILE": 4, "HAMILTONIAN_CSFS": 7}
+PREPARE_TUNINGS |= {
+    "divided": _DIVIDED | {"BLOCKS_AT_ONCE": 1},
+    "divided-pairs": _DIVIDED | {"BLOCKS_AT_ONCE": 2, "CYCLIC_TILE": 64, "SLAB_BYTES": 4000},
+}
+
 
 def tuned(name):
     """A context in which the constants have the values of that name."""
     values = (TUNINGS | PREPARE_TUNINGS)[name]
+
     return patch.multiple(tuning, **values) if values else nullcontext()

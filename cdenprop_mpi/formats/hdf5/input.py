@@ -153,7 +153,6 @@ def write_problem(
     *,
     overwrite: bool,
     inputs: Iterable[Path] = (),
-    compress: bool = False,
     hints: Hints | None = None,
 ) -> None:
     """Write an input file, unless it is one of ``inputs``. Arrays on disk are copied a slab at a time."""
@@ -161,7 +160,7 @@ def write_problem(
         drafting(path, overwrite=overwrite, inputs=inputs, hints=hints) as draft,
         editing(draft, "w") as file,
     ):
-        fill_input(file, problem, compress=compress)
+        fill_input(file, problem)
 
 
 def fill_input(
