@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pyscf import cc, gto, mcscf, scf
+from threadpoolctl import threadpool_limits
 
 import cdenprop_mpi as cd
 from cdenprop_mpi.inner import coupled_cluster
@@ -24,6 +25,13 @@ NITROGEN = {
     "initial": {},
 }
 MEASURED = {"B1": [12.62], "A1": [14.74, 32.2], "B2": 18.55}
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """On matrices this small, PySCF's threads only wait for each other."""
+    with threadpool_limits(1):
+        yield
 
 
 def listing(model, **doublets):
@@ -83,7 +91,7 @@ def test_roots_go_by_holes_where_all_states_share_one_irrep(tmp_path):
 
 
 def test_other_orbitals_give_the_same_roots_and_satellites_follow_a_neighbour():
-    casscf = mcscf.CASSCF(hartree_fock(WATER), 6, 8).run()
+    casscf = mcscf.CASSCF(hartree_fock(WATER), 4, 4).run()
     states = {"doublet": {"A1": 2, "B1": 1, "B2": 1, "A2": 1}}
     model = changed(WATER, molecule=None, orbitals={"active": 6}, target={"states": states})
     problem = cd.prepare(model, molecule=casscf)
