@@ -22,6 +22,7 @@ from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.selection import choose_orbitals
 from cdenprop_mpi.inner.spaces import spaces_of
 from cdenprop_mpi.inner.targets import target_sets
+from cdenprop_mpi.inner.thresholds import at_thresholds
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
@@ -89,9 +90,14 @@ def lay_groundwork(
         progress.finished("target states", 0.4)
 
         initial: dict[str, Block] = {}
+        shifts = None
         if model.initial:
             initial = initial_blocks(team, model, orbitals, repulsion, remarks)
-            progress.finished("initial state", 0.5)
+            progress.finished("initial state", 0.45)
+            targets, shifts = team.from_root(
+                lambda: at_thresholds(model, orbitals.bound, targets, initial, remarks)
+            )
+            progress.finished("thresholds", 0.5)
 
     def described() -> Problem:
         problem = Problem(
@@ -99,6 +105,7 @@ def lay_groundwork(
             orbital_irreps=orbitals.irreps,
             operators=orbitals.operators(),
             targets=targets,
+            shifts=shifts,
             source=model.source,
             warnings=(*model.caveats, *remarks.caveats),
         )
