@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint64_t
 
 
@@ -36,25 +37,90 @@ cdef inline int parity_before(const uint64_t* words, int64_t bit) noexcept nogil
     return bit_parity(before)
 
 
+cdef struct Integrals:
+    # As BoundLayout in inner/packing.py describes them, or a dense array if ``numbers`` is NULL
+    const double* values
+    int64_t orbitals
+    const int64_t* numbers
+    const int64_t* offsets
+    const int64_t* stops
+    const int64_t* irrep_stops
+
+
+cdef inline double integral(const Integrals* eri, int64_t p, int64_t q, int64_t r, int64_t s) noexcept nogil:
+    """(pq|rs), or NaN if it was left out."""
+    cdef int64_t n = eri.orbitals, low, high
+    if eri.numbers == NULL:
+        return eri.values[((p * n + q) * n + r) * n + s]
+    low = min(eri.numbers[p * n + q], eri.numbers[r * n + s])
+    high = max(eri.numbers[p * n + q], eri.numbers[r * n + s])
+    if high < eri.stops[low]:
+        return eri.values[eri.offsets[low] + high]
+    return NAN if high < eri.irrep_stops[low] else 0
+
+
+cdef inline int64_t spatial(int64_t bit, int64_t half) noexcept nogil:
+    return bit if bit < half else bit - half
+
+
 cdef inline double antisymmetrised(
-    const double[:, :, :, ::1] eri, int64_t half, int64_t p, int64_t q, int64_t r, int64_t s
+    const Integrals* eri, int64_t half, int64_t p, int64_t q, int64_t r, int64_t s
 ) noexcept nogil:
     """(pq|rs) - (ps|rq) over spin-orbitals, of which the first ``half`` are alpha."""
     cdef double value = 0
-    if p // half == q // half and r // half == s // half:
-        value += eri[p % half, q % half, r % half, s % half]
-    if p // half == s // half and r // half == q // half:
-        value -= eri[p % half, s % half, r % half, q % half]
+    if (p < half) == (q < half) and (r < half) == (s < half):
+        value += integral(eri, spatial(p, half), spatial(q, half), spatial(r, half), spatial(s, half))
+    if (p < half) == (s < half) and (r < half) == (q < half):
+        value -= integral(eri, spatial(p, half), spatial(s, half), spatial(r, half), spatial(q, half))
     return value
 
 
-def hamiltonian(
-    const uint64_t[:, ::1] bras,
-    const uint64_t[:, ::1] kets,
-    const double[:, ::1] h,
-    const double[:, :, :, ::1] eri,
-):
+cdef class PackedIntegrals:
+    """(pq|rs) from ``values`` and the tables of their ``BoundLayout``."""
+
+    cdef Integrals eri
+    cdef object arrays  # keeps the pointers valid
+
+    def __init__(
+        self,
+        const double[::1] values,
+        const int64_t[:, ::1] numbers,
+        const int64_t[::1] offsets,
+        const int64_t[::1] stops,
+        const int64_t[::1] irrep_stops,
+    ):
+        self.arrays = (values, numbers, offsets, stops, irrep_stops)
+        if values.shape[0]:
+            self.eri = Integrals(
+                &values[0], numbers.shape[0], &numbers[0, 0], &offsets[0], &stops[0], &irrep_stops[0]
+            )
+
+    def look_up(
+        self, const int64_t[:] p, const int64_t[:] q, const int64_t[:] r, const int64_t[:] s, double[:] out
+    ):
+        cdef int64_t k
+        cdef uint64_t n = self.eri.orbitals
+        for k in range(out.shape[0]):
+            if <uint64_t>p[k] >= n or <uint64_t>q[k] >= n or <uint64_t>r[k] >= n or <uint64_t>s[k] >= n:
+                raise IndexError(f"({p[k]} {q[k]}|{r[k]} {s[k]}) is not among {n} bound orbitals")
+            out[k] = integral(&self.eri, p[k], q[k], r[k], s[k])
+
+    def hamiltonian(self, bras, kets, h):
+        """As the function of that name."""
+        return slater_condon(bras, kets, h, &self.eri)
+
+
+def hamiltonian(bras, kets, h, const double[:, :, :, ::1] eri):
     """<bra|H|ket> between determinants of one electron count and M, with eri[p, q, r, s] = (pq|rs)."""
+    cdef Integrals dense = Integrals(NULL, eri.shape[0], NULL, NULL, NULL, NULL)
+    if eri.shape[0]:
+        dense.values = &eri[0, 0, 0, 0]
+    return slater_condon(bras, kets, h, &dense)
+
+
+cdef slater_condon(
+    const uint64_t[:, ::1] bras, const uint64_t[:, ::1] kets, const double[:, ::1] h, const Integrals* eri
+):
     cdef int64_t width = bras.shape[1], half = 32 * width, bra, ket, i, j, k
     cdef double[:, ::1] out = np.zeros((bras.shape[0], kets.shape[0]))
     cdef uint64_t[::1] nothing = np.zeros(width, np.uint64)
@@ -78,13 +144,13 @@ def hamiltonian(
                 if degree == 2:
                     value = antisymmetrised(eri, half, created[0], removed[0], created[1], removed[1])
                 elif degree == 1:
-                    value = h[created[0] % half, removed[0] % half]
+                    value = h[spatial(created[0], half), spatial(removed[0], half)]
                     for k in range(electrons):
                         value += antisymmetrised(eri, half, created[0], removed[0], occupied[k], occupied[k])
                 else:
                     for k in range(electrons):
                         i = occupied[k]
-                        value += h[i % half, i % half]
+                        value += h[spatial(i, half), spatial(i, half)]
                         for j in range(k):
                             value += antisymmetrised(eri, half, i, i, occupied[j], occupied[j])
                 out[bra, ket] = -value if parity else value

@@ -26,6 +26,13 @@ def wave_irrep(l: int, m: int, axis_irreps: tuple[int, ...]) -> int:
     )
 
 
+def gaussian_irreps(basis: SphereBasis, bound: TargetOrbitals) -> Ints:
+    """Those of the continuum's functions."""
+    assert basis.tails
+    ls, ms = (each[basis.tails.waves].tolist() for each in partial_waves(basis.tails.max_l))
+    return np.array([wave_irrep(l, m, bound.axis_irreps) for l, m in zip(ls, ms, strict=True)])
+
+
 @dataclass(frozen=True, eq=False)
 class Orbitals:
     """Columns of ``coefficients`` over ``basis``. The first are those of ``bound``."""
@@ -79,8 +86,7 @@ def add_continuum(basis: SphereBasis, bound: TargetOrbitals, threshold: float, l
     overlap = basis.overlap
     columns = [np.pad(bound.coefficients, ((0, len(overlap) - basis.target.nao), (0, 0)))]
     irreps = [bound.irreps]
-    ls, ms = (each[basis.tails.waves].tolist() for each in partial_waves(basis.tails.max_l))
-    of_function = np.array([wave_irrep(l, m, bound.axis_irreps) for l, m in zip(ls, ms, strict=True)])
+    of_function = gaussian_irreps(basis, bound)
     # In a slightly lopsided field no two orbitals are degenerate, and so none is arbitrary.
     sorting = basis.hamiltonian + 1e-3 * (basis.multipoles[2][2] + 0.41 * basis.multipoles[2][4])
     for irrep in np.unique(of_function):

@@ -1,95 +1,114 @@
-"""The two-electron integrals that have two continuum indices at most. The ranks divide the atomic shells."""
+"""The two-electron integrals of a model, packed by symmetry.
+
+m and n are continuum orbitals, p to t bound ones, and i and j those that the target may occupy.
+"""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from pyscf.gto import moleintor
 
 from cdenprop_mpi.arrays import Floats, Ints, Words
-from cdenprop_mpi.inner.orbitals import Orbitals
-from cdenprop_mpi.kernels.hamiltonian import hamiltonian
-from cdenprop_mpi.parallel.team import Team
+from cdenprop_mpi.inner.packing import NOT_HELD, Axis, BoundLayout, IrrepBlocks
+from cdenprop_mpi.kernels.hamiltonian import PackedIntegrals
+from cdenprop_mpi.model.recipe import Model
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Classes:
+    """Which integrals are needed beyond those with two virtual or continuum indices at most."""
+
+    occupied: int  # the frozen and the active orbitals, which come first
+    all_bound: bool = False  # every (pq|rs)
+    polarisation: bool = False  # (mq|rj) with q and r both virtual, which are made from every (pq|rs)
+
+    @staticmethod
+    def of(model: Model) -> "Classes":
+        is_polarised = model.scattering is not None and model.scattering.model == "sep"
+        all_bound = is_polarised or model.initial is not None
+        return Classes(model.frozen.size + model.active.size, all_bound, is_polarised)
+
+
+class BoundRepulsion:
+    """(pq|rs). Asking for one that was left out is an error."""
+
+    def __init__(self, layout: BoundLayout, values: Floats) -> None:
+        self._packed = PackedIntegrals(
+            values, layout.numbers, layout.offsets, layout.stops, layout.irrep_stops
+        )
+
+    def at(self, p: Ints, q: Ints, r: Ints, s: Ints) -> Floats:
+        # The iterator broadcasts a buffer at a time, so no index array is ever expanded.
+        with np.nditer(
+            [p, q, r, s, None],
+            flags=["external_loop", "buffered", "zerosize_ok"],
+            op_dtypes=[np.int64, np.int64, np.int64, np.int64, np.float64],
+            order="C",
+        ) as buffers:
+            for buffer in buffers:
+                self._packed.look_up(*buffer)
+            integrals = buffers.operands[-1]
+        return _checked(integrals)
+
+    def hamiltonian(self, bras: Words, kets: Words, h: Floats) -> Floats:
+        return _checked(self._packed.hamiltonian(bras, kets, h))
+
+
+def _checked(values: Floats) -> Floats:
+    if np.isnan(values.sum()):
+        raise LookupError("integrals with over two virtual indices were not computed")
+    return values
+
+
+class ContinuumRepulsion:
+    """Over continuum orbitals of these ``irreps``, or over the Gaussians that they are made from."""
+
+    def __init__(self, irreps: Ints, bound_irreps: Ints, classes: Classes) -> None:
+        occupied = bound_irreps[: classes.occupied]
+        q, r, j = np.ogrid[: len(bound_irreps), : len(bound_irreps), : len(occupied)]
+        is_needed = (q < len(occupied)) | (r < len(occupied)) | classes.polarisation
+        triples = np.where(is_needed, bound_irreps[q] ^ bound_irreps[r] ^ bound_irreps[j], NOT_HELD)
+        self.single = IrrepBlocks(Axis.of(irreps), Axis.of(triples))  # (mq|rj) as [m, (q, r, j)]
+        self.coulomb, self.exchange = (  # (mn|ij) and (mi|nj), both as [(m, n), (i, j)]
+            IrrepBlocks(Axis.of_pairs(irreps, ordered=ordered), Axis.of_pairs(occupied, ordered=ordered))
+            for ordered in (False, True)
+        )
+
+
 class Repulsion:
-    """m and n are any orbitals; q, r and t are bound ones; i and j are those that the target may occupy."""
+    """Orbitals have their numbers in the model, where the bound ones come first."""
 
-    _three_bound: Floats  # (mq|rt)
-    _coulomb: Floats  # (mn|ij)
-    _exchange: Floats  # (mi|nj), as [m, n, i, j]
-
-    @property
-    def occupied(self) -> int:
-        """How many orbitals the target may occupy. They come first."""
-        return int(self._coulomb.shape[2])
+    def __init__(self, bound: BoundRepulsion, continuum: ContinuumRepulsion) -> None:
+        self._bound, self._continuum = bound, continuum
+        self._bound_count, _, self.occupied = continuum.single.columns.irreps.shape
 
     def coulomb(self, rows: Ints, columns: Ints) -> Floats:
         """(mn|ij) as [m, n, i, j], for the continuum orbitals m in ``rows`` and n in ``columns``."""
-        return self._coulomb[np.ix_(rows, columns)]
+        return self._between(self._continuum.coulomb, rows, columns)
 
     def exchange(self, rows: Ints, columns: Ints) -> Floats:
         """(mi|nj) as [m, n, i, j], for the continuum orbitals m in ``rows`` and n in ``columns``."""
-        return self._exchange[np.ix_(rows, columns)]
+        return self._between(self._continuum.exchange, rows, columns)
 
     def operators_on_target(self, rows: Ints, q: int) -> Floats:
         """(mq|rt) as [m, r, t], for the continuum orbitals m in ``rows``.
 
-        Those that no L2 function of the model can meet may be given as zero.
+        Those that no L2 function of the model can meet are given as zero.
         """
-        return np.ascontiguousarray(self._three_bound[rows, q])
+        single = self._continuum.single
+        integrals = single.take(single.rows[rows - self._bound_count], single.columns[q])
+        operators = np.zeros((len(rows), self._bound_count, self._bound_count))
+        operators[:, : self.occupied] = integrals.swapaxes(1, 2)
+        operators[:, :, : self.occupied] = integrals
+        return operators
 
     def between_determinants(self, bras: Words, kets: Words, h: Floats) -> Floats:
         """<bra|H|ket> over bound orbitals, with the one-electron integrals ``h``."""
-        return hamiltonian(bras, kets, h, self._three_bound[: self._three_bound.shape[1]])
+        return self._bound.hamiltonian(bras, kets, h)
 
     def between_bound(self, p: Ints, q: Ints, r: Ints, s: Ints) -> Floats:
         """(pq|rs) between bound orbitals, for index arrays that broadcast."""
-        return np.asarray(self._three_bound[p, q, r, s])
+        return self._bound.at(p, q, r, s)
 
-
-def repulsion_integrals(team: Team, orbitals: Orbitals, occupied: int) -> Repulsion:
-    """Collective. The first ``occupied`` orbitals are the frozen and the active ones."""
-    basis, bound = orbitals.basis, orbitals.bound.coefficients
-    molecule, inner = basis.combined, bound[:, :occupied]
-    size, target, everything = molecule.nao, (0, basis.target.nbas), (0, molecule.nbas)
-    has_continuum = basis.tails is not None
-    three_bound = np.zeros((size, *(bound.shape[1],) * 3))
-    coulomb, exchange = (
-        np.zeros((size * has_continuum, size * has_continuum, occupied, occupied)) for _ in range(2)
-    )
-
-    # Mole.intor would make libcint's tables anew for each block, which takes long if there is an h shell.
-    name = "int2e_cart" if molecule.cart else "int2e_sph"
-    tables = (molecule._atm, molecule._bas, molecule._env)
-    integrals = partial(moleintor.getints, name, *tables, cintopt=moleintor.make_cintopt(*tables, name))
-
-    starts = molecule.ao_loc
-    for shell in range(team.rank, molecule.nbas, team.size):
-        rows, own, later = slice(starts[shell], starts[shell + 1]), (shell, shell + 1), (shell, everything[1])
-        if bound.size:
-            block = integrals(shls_slice=own + target * 3)
-            three_bound[rows] = np.einsum("uvkl,vq,kr,lt->uqrt", block, bound, bound, bound, optimize=True)
-        if has_continuum and occupied:
-            # Only the functions from this shell on: the others follow by symmetry.
-            block = integrals(shls_slice=own + later + target * 2)
-            coulomb[rows, rows.start :] = np.einsum("uvkl,ki,lj->uvij", block, inner, inner, optimize=True)
-            block = integrals(shls_slice=own + target + later + target)
-            exchange[rows, rows.start :] = np.einsum("ukvl,ki,lj->uvij", block, inner, inner, optimize=True)
-            for array in (coulomb, exchange):
-                array[rows.stop :, rows] = array[rows, rows.stop :].transpose(1, 0, 3, 2)
-    three_bound, coulomb, exchange = (team.add(array) for array in (three_bound, coulomb, exchange))
-
-    def transformed(array: Floats, columns: Floats) -> Floats:
-        return np.asarray(np.einsum("uvij,um,vn->mnij", array, columns, columns, optimize=True))
-
-    over_pyscf = basis.to_pyscf @ orbitals.coefficients
-    if basis.tails:
-        # The tails come off before the nearly dependent functions are combined, which would magnify rounding.
-        coulomb = transformed(coulomb, basis.to_pyscf)
-        coulomb[basis.outer, basis.outer] -= basis.tails.potential(
-            inner.T @ basis.target_moments(2 * basis.tails.max_l) @ inner
-        )
-        coulomb, exchange = transformed(coulomb, orbitals.coefficients), transformed(exchange, over_pyscf)
-    return Repulsion(np.ascontiguousarray(np.tensordot(over_pyscf, three_bound, (0, 0))), coulomb, exchange)
+    def _between(self, blocks: IrrepBlocks, rows: Ints, columns: Ints) -> Floats:
+        pairs = np.ix_(rows - self._bound_count, columns - self._bound_count)
+        return blocks.take(blocks.rows[pairs], blocks.columns)

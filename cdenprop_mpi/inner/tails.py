@@ -8,6 +8,7 @@ Target functions count as zero out there, so a pair that includes one has no tai
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import pi
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.special import gamma, gammainc, gammaincc
 
 from cdenprop_mpi.arrays import Floats, Ints
 from cdenprop_mpi.model.basis import GaussianShell
-from cdenprop_mpi.physics.angular import multipole_couplings, partial_waves
+from cdenprop_mpi.physics.angular import multipole_couplings
 
 
 def sphere_norms(l: int | Ints, exponents: Floats, radius: float) -> Floats:
@@ -121,12 +122,20 @@ class Tails:
             * (lowers * (2 * self.l + 1) * self._radial(1) - 2 * self._exponents * self._radial(3))
         )
 
-    def potential(self, moments: Floats) -> Floats:
-        """Of the potential sum Q_LM S_LM / r^(2L + 1) of charges inside, for ``moments`` Q as [LM, ...]."""
-        orders = partial_waves(2 * self.max_l)[0]
-        return np.asarray(
-            sum(
-                np.tensordot(self._angular(l) * self._radial(1 - l), moments[orders == l], (0, 0))
-                for l in range(2 * self.max_l + 1)
-            )
-        )
+    def potential(self, moments: Floats, rows: Ints | None = None, columns: Ints | None = None) -> Floats:
+        """Of the potential sum Q_LM S_LM / r^(2L + 1) of charges inside, for ``moments`` Q as [LM, ...].
+
+        ``rows`` and ``columns`` choose among the functions.
+        """
+        pairs = np.ix_(*(np.arange(len(self.l)) if each is None else each for each in (rows, columns)))
+        couplings = multipole_couplings(self.max_l, max(2 * self.max_l, 2))
+        total = np.zeros((pairs[0].size, pairs[1].size, *moments.shape[1:]))
+        for l, radial in enumerate(self._radial_of_multipoles):
+            of_l = slice(l * l, (l + 1) ** 2)
+            angular = couplings[of_l, self.waves[pairs[0]], self.waves[pairs[1]]]
+            total += np.tensordot(angular * radial[pairs], moments[of_l], (0, 0))
+        return total
+
+    @cached_property
+    def _radial_of_multipoles(self) -> list[Floats]:
+        return [self._radial(1 - l) for l in range(2 * self.max_l + 1)]

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cdenprop_mpi import tuning
-from cdenprop_mpi.arrays import AnyArray
+from cdenprop_mpi.arrays import AnyArray, Floats
 from cdenprop_mpi.parallel import transfer
 from cdenprop_mpi.parallel.team import Team
 
@@ -113,6 +113,30 @@ def in_place_once_a_node(team: Team, builders: Sequence[Builder]) -> list[Arrays
         for array, owner in unshared:
             transfer.broadcast(node, array, owner)
     return [[*first, *second] for first, second in zip(filled, further, strict=True)]
+
+
+def filled_together(team: Team, length: int, fill: Callable[[Floats], None]) -> Floats:
+    """Zeros, in which the ``fill`` of each rank sets elements that no other rank sets."""
+    whole = None
+    if team.comm is not None and team.node is not None:
+        team.sync()
+        with team.meter.phase("communicate"):
+            shared = _allocate(team.node, (length,), np.dtype(np.float64))
+            if all(team.comm.allgather(shared is not None)):
+                whole = shared
+    if whole is None or team.node is None:
+        private = np.zeros(length)
+        fill(private)
+        return team.add(private)
+    if team.node.size == 1:  # only a new file is sure to hold zeros
+        whole[:] = 0
+    fill(whole)
+    team.sync()
+    with team.meter.phase("communicate"):
+        if team.leaders and team.leaders.size > 1:
+            transfer.add(team.leaders, whole)
+        team.node.Barrier()
+    return whole
 
 
 def _publish(node: "Intracomm", arrays: Arrays, owner: int) -> Arrays:
