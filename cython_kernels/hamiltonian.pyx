@@ -90,10 +90,10 @@ cdef class PackedIntegrals:
         const int64_t[::1] irrep_stops,
     ):
         self.arrays = (values, numbers, offsets, stops, irrep_stops)
+        if numbers.shape[0]:
+            self.eri = Integrals(NULL, numbers.shape[0], &numbers[0, 0], &offsets[0], &stops[0], &irrep_stops[0])
         if values.shape[0]:
-            self.eri = Integrals(
-                &values[0], numbers.shape[0], &numbers[0, 0], &offsets[0], &stops[0], &irrep_stops[0]
-            )
+            self.eri.values = &values[0]
 
     def look_up(
         self, const int64_t[:] p, const int64_t[:] q, const int64_t[:] r, const int64_t[:] s, double[:] out
@@ -146,7 +146,9 @@ cdef slater_condon(
                 elif degree == 1:
                     value = h[spatial(created[0], half), spatial(removed[0], half)]
                     for k in range(electrons):
-                        value += antisymmetrised(eri, half, created[0], removed[0], occupied[k], occupied[k])
+                        i = occupied[k]
+                        if i != created[0]:  # its own term is zero, but made of integrals that may be left out
+                            value += antisymmetrised(eri, half, created[0], removed[0], i, i)
                 else:
                     for k in range(electrons):
                         i = occupied[k]

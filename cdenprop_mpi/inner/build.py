@@ -17,12 +17,13 @@ from cdenprop_mpi.inner.initial import initial_blocks
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.phases import WaveTest
 from cdenprop_mpi.inner.progress import Progress
-from cdenprop_mpi.inner.repulsion import Repulsion, repulsion_integrals
+from cdenprop_mpi.inner.repulsion import Classes, Repulsion
 from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.selection import choose_orbitals
 from cdenprop_mpi.inner.spaces import spaces_of
 from cdenprop_mpi.inner.targets import target_sets
 from cdenprop_mpi.inner.thresholds import at_thresholds
+from cdenprop_mpi.inner.transformation import repulsion_integrals
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
@@ -123,8 +124,13 @@ def rebuilt_hamiltonian(team: Team, model: Model, orbitals: Orbitals, progress: 
 
 
 def _integrals(team: Team, model: Model, orbitals: Orbitals, progress: Progress) -> Repulsion:
-    repulsion = repulsion_integrals(team, orbitals, model.frozen.size + model.active.size)
-    progress.finished("two-electron integrals", 0.3)
+    start, end = progress.fraction, 0.3
+
+    def report(done: float) -> None:
+        progress.listener.advance(start + done * (end - start), "two-electron integrals")
+
+    repulsion = repulsion_integrals(team, orbitals, Classes.of(model), report)
+    progress.finished("two-electron integrals", end)
     return repulsion
 
 

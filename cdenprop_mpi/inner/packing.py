@@ -15,7 +15,7 @@ class BoundLayout:
     """(pq|rs) over bound orbitals, as the upper triangle of a matrix between pairs.
 
     ``numbers`` [p, q] counts the pairs by irrep, and within it by how many of the two are virtual. For pairs
-    P <= Q the integral lies at ``offsets[P] + Q`` if Q < ``stops[P]``, and is zero if Q >= ``irrep_stops[P]``.
+    P <= Q the integral is at ``offsets[P] + Q`` if Q < ``stops[P]``, and is zero if Q >= ``irrep_stops[P]``.
     Between those limits it has over two virtual indices and is left out, unless ``complete``.
     """
 

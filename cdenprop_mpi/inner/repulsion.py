@@ -89,7 +89,7 @@ class Repulsion:
         """(mi|nj) as [m, n, i, j], for the continuum orbitals m in ``rows`` and n in ``columns``."""
         return self._between(self._continuum.exchange, rows, columns)
 
-    def operators_on_target(self, rows: Ints, q: int) -> Floats:
+    def operators_on_target(self, rows: Ints, q: int | np.int64) -> Floats:
         """(mq|rt) as [m, r, t], for the continuum orbitals m in ``rows``.
 
         Those that no L2 function of the model can meet are given as zero.

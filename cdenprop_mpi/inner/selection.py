@@ -12,7 +12,7 @@ from cdenprop_mpi.inner.spaces import check_size
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.given_orbitals import GivenOrbitals
 from cdenprop_mpi.model.recipe import Model
-from cdenprop_mpi.model.roles import ACTIVE, MAX_BOUND_ORBITALS, UNUSED
+from cdenprop_mpi.model.roles import ACTIVE, UNUSED
 from cdenprop_mpi.model.symmetry import IRREP_NAMES
 from cdenprop_mpi.physics.configurations import occupations
 from cdenprop_mpi.physics.signs import with_fixed_signs
@@ -42,8 +42,6 @@ def choose_orbitals(model: Model, available: TargetOrbitals, remarks: Remarks) -
         ranking = np.arange(len(available.irreps))  # our own are in order
     roles = model.space_of(available.irreps, ranking)
     count = np.count_nonzero(roles != UNUSED)
-    if count > MAX_BOUND_ORBITALS:
-        raise model.fault("orbitals", f"there are {count}; keep at most {MAX_BOUND_ORBITALS}")
     check_roles(model, available, ranking, remarks)
 
     columns = np.lexsort((available.irreps, roles))[:count]

@@ -1,8 +1,8 @@
 """From integrals over Gaussians to a model's ``Repulsion``, which is held once a node.
 
 Each stage is a list of tasks that write different elements, and the ranks take them in turn. A continuum
-orbital is a sum of continuum Gaussians c, d and of bound orbitals p, q, all of its own irrep. So the integrals
-are first found over those, and combined at the end.
+orbital is a sum of continuum Gaussians c, d and of bound orbitals p, q, all of its own irrep. So the
+integrals are first found over those, and combined at the end.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,6 @@ from cdenprop_mpi.inner.atomic_repulsion import AtomicRepulsion
 from cdenprop_mpi.inner.orbitals import Orbitals, gaussian_irreps
 from cdenprop_mpi.inner.packing import BoundLayout, IrrepBlocks
 from cdenprop_mpi.inner.repulsion import BoundRepulsion, Classes, ContinuumRepulsion, Repulsion
-from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.parallel.shared import filled_together
 from cdenprop_mpi.parallel.team import Team
 
@@ -26,16 +25,16 @@ Task = TypeVar("Task")
 
 
 def repulsion_integrals(
-    team: Team, orbitals: Orbitals, classes: Classes, listener: Listener | None = None
+    team: Team, orbitals: Orbitals, classes: Classes, report: Callable[[float], None] = lambda _: None
 ) -> Repulsion:
-    """Collective. ``listener`` hears the fraction of the integrals that is done."""
+    """Collective. ``report`` is told the fraction of the integrals that is done."""
     bound_irreps, has_continuum = orbitals.bound.irreps, orbitals.basis.tails is not None
     layout = BoundLayout(bound_irreps, classes.occupied, classes.all_bound)
     continuum = ContinuumRepulsion(orbitals.irreps[len(bound_irreps) :], bound_irreps, classes)
     if not layout.size:
         return Repulsion(BoundRepulsion(layout, np.empty(0)), continuum)
 
-    work = _Work(team, listener or Listener())
+    work = _Work(team, report)
     atomic = AtomicRepulsion(orbitals, classes.occupied)
     bound = _among_bound(work, atomic, layout, share=0.1 if has_continuum else 1.0)
     if has_continuum and classes.occupied:
@@ -48,7 +47,7 @@ def repulsion_integrals(
 @dataclass
 class _Work:
     team: Team
-    listener: Listener
+    report: Callable[[float], None]
     done: float = 0.0
 
     def own(self, tasks: Sequence[Task], share: float) -> Iterator[Task]:
@@ -56,7 +55,7 @@ class _Work:
         own = tasks[self.team.rank :: self.team.size]
         for count, task in enumerate(own, 1):
             yield task
-            self.listener.advance(min(self.done + share * count / len(own), 1.0), "two-electron integrals")
+            self.report(min(self.done + share * count / len(own), 1.0))
         self.done += share
 
     def fill(

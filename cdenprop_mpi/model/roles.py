@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 FROZEN, ACTIVE, VIRTUAL, UNUSED = range(4)
 ROLE_NAMES = ("frozen", "active", "virtual", "unused")
-MAX_BOUND_ORBITALS = 100  # their two-electron integrals are held whole: 800 MB
 
 
 @dataclass(frozen=True)

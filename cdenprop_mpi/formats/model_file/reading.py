@@ -15,7 +15,7 @@ from cdenprop_mpi.formats.model_file.thresholds import read_thresholds
 from cdenprop_mpi.listener import Listener
 from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.recipe import Model, Scattering
-from cdenprop_mpi.model.roles import MAX_BOUND_ORBITALS, AllOthers, OrbitalChoice
+from cdenprop_mpi.model.roles import AllOthers, OrbitalChoice
 from cdenprop_mpi.model.symmetry import SPIN_NAMES
 
 
@@ -39,12 +39,9 @@ def read_model(model: PathLike | Mapping[str, object], listener: Listener, solve
     spaces = root.table("orbitals", ("frozen", "active", "virtual"))
     frozen, active = (read_orbital_choice(spaces, key, group) for key in ("frozen", "active"))
     virtual = AllOthers() if "initial" in root and "virtual" not in spaces else _virtual(spaces, group)
-    total = frozen.size + active.size + (0 if isinstance(virtual, AllOthers) else virtual.size)
-    if total > MAX_BOUND_ORBITALS:
-        raise spaces.fault("", f"there are {total}; keep at most {MAX_BOUND_ORBITALS}")
 
     target = root.table("target", ("electrons", "states", "thresholds", "configuration"))
-    electrons = target.integer("electrons", range(2 * MAX_BOUND_ORBITALS + 1))
+    electrons = target.integer("electrons", range(10_000))
     least, most = 2 * frozen.size, 2 * (frozen.size + active.size)
     if not least <= electrons <= most:
         cause = f"the frozen and active orbitals hold {least} to {most}"
