@@ -69,3 +69,4 @@ nav:
       - accuracy.md
       - background/performance.md
       - background/architecture.md
+      - background/integrals.md

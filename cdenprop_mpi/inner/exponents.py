@@ -25,13 +25,17 @@ def exact_levels(l: int, radius: float, max_energy: float) -> Floats:
     return np.asarray((roots[: np.searchsorted(roots, highest) + 1] / radius) ** 2 / 2)
 
 
-def _errors(l: int, exponents: Floats, radius: float, threshold: float, exact: Floats) -> Floats:
-    overlap, kinetic = free_particle_matrices(l, exponents, radius)
-    values, vectors = np.linalg.eigh(overlap)
-    kept = vectors[:, values > threshold] / np.sqrt(values[values > threshold])
-    levels = np.linalg.eigvalsh(kept.T @ kinetic @ kept)[: len(exact)]
-    padded: Floats = np.pad(levels, (0, len(exact) - len(levels)), constant_values=np.inf)
-    return np.abs(padded - exact)
+def _errors(l: int, series: Floats, radius: float, threshold: float, exact: Floats) -> Floats:
+    """[series, level], for exponents [series, term]. A level that a series lacks is infinitely wrong."""
+    overlaps, kinetic = free_particle_matrices(l, series, radius)
+    values, vectors = np.linalg.eigh(overlaps)
+    levels = np.full(series.shape, np.inf)
+    counts = np.count_nonzero(values > threshold, axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike = counts == count
+        kept = vectors[alike, :, -count:] / np.sqrt(values[alike, None, -count:])
+        levels[alike, :count] = np.linalg.eigvalsh(kept.swapaxes(1, 2) @ kinetic[alike] @ kept)
+    return np.abs(levels[:, : len(exact)] - exact)
 
 
 def generate_exponents(l: int, radius: float, max_energy: float, threshold: float) -> Floats:
@@ -44,12 +48,11 @@ def generate_exponents(l: int, radius: float, max_energy: float, threshold: floa
         for ratio in np.linspace(1.1, 1.9, 33)
     ]
     weights = np.append(np.ones(len(exact) - 1), 0.05)  # the last level is beyond the range
-
-    def misfit(exponents: Floats) -> float:
-        # The stricter threshold leaves room for projecting out the target's orbitals.
-        return float(np.minimum(_errors(l, exponents, radius, 2 * threshold, exact), 10) @ weights)
-
-    return min(series, key=misfit)
+    # The stricter threshold leaves room for projecting out the target's orbitals.
+    errors = np.vstack(
+        [_errors(l, some, radius, 2 * threshold, exact) for some in np.split(np.array(series), 27)]
+    )
+    return series[int(np.argmin(np.minimum(errors, 10) @ weights))]
 
 
 def exponents_for_field(l: int, test: PhaseTest, count: int, threshold: float) -> Floats:

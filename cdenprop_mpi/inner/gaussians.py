@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -86,6 +87,12 @@ def _fit(functions: Floats, wanted: Floats) -> Floats:
     return np.where(np.abs(weights) < 1e-13, 0.0, weights)
 
 
+@cache
+def _harmonics_over_pyscf(l: int, cartesian: bool) -> Floats:
+    points = sphere_quadrature(2 * l)[0]
+    return _fit(angular_parts(l, cartesian, points), _harmonics([l], points))
+
+
 def at_origin(shells: Sequence[GaussianShell], cartesian: bool) -> tuple[gto.Mole, Floats]:
     """A chargeless centre with these shells, and their functions as columns over PySCF's."""
     centre = gto.M(atom="X 0 0 0", basis={"X": [[0, [1.0, 1.0]]]}, cart=cartesian, verbose=0)
@@ -95,8 +102,7 @@ def at_origin(shells: Sequence[GaussianShell], cartesian: bool) -> tuple[gto.Mol
         count = len(shell.exponents)
         tables.append([0, shell.l, count, 1, 0, len(environment), len(environment) + count, 0])
         environment += [*shell.exponents, *shell.coefficients]
-        points = sphere_quadrature(2 * shell.l)[0]
-        columns.append(_fit(angular_parts(shell.l, cartesian, points), _harmonics([shell.l], points)))
+        columns.append(_harmonics_over_pyscf(shell.l, cartesian))
     centre._bas, centre._env = np.array(tables, np.int32).reshape(-1, 8), np.array(environment)
     return centre, block_diag(np.empty((0, 0)), *columns)
 

@@ -36,22 +36,23 @@ def continuum_shell(l: int, exponent: float, radius: float) -> GaussianShell:
 
 
 def free_particle_matrices(l: int, exponents: Floats, radius: float) -> tuple[Floats, Floats]:
-    """The overlap, and the kinetic energy with the Bloch term, inside the sphere for one l."""
-    norms, sums = sphere_norms(l, exponents, radius), exponents[:, None] + exponents
+    """The overlap, and the kinetic energy with the Bloch term, inside the sphere for one l.
+
+    ``exponents`` [..., n] give matrices [..., n, n].
+    """
+    left, right = exponents[..., :, None], exponents[..., None, :]
+    norms, sums = sphere_norms(l, left, radius) * sphere_norms(l, right, radius), left + right
 
     def inside(n: int) -> Floats:
         power = l + (n + 1) / 2
-        return np.asarray(
-            np.outer(norms, norms) * gamma(power) * gammainc(power, sums * radius**2) / (2 * sums**power)
-        )
+        return np.asarray(norms * gamma(power) * gammainc(power, sums * radius**2) / (2 * sums**power))
 
     # (1/2) integral of u' u' + l (l + 1) u u / r^2, with u = r f
+    overlap = inside(2)
     kinetic = (
-        (l + 1) * (2 * l + 1) * inside(0)
-        - 2 * (l + 1) * sums * inside(2)
-        + 4 * np.outer(exponents, exponents) * inside(4)
+        (l + 1) * (2 * l + 1) * inside(0) - 2 * (l + 1) * sums * overlap + 4 * (left * right) * inside(4)
     )
-    return inside(2), kinetic / 2
+    return overlap, kinetic / 2
 
 
 class Tails:
