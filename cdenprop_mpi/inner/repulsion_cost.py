@@ -9,7 +9,7 @@ from cdenprop_mpi.inner.repulsion import Classes
 
 # Measured on one AVX2 core. libcint's time goes partly by quartets of primitive shells, partly by integrals.
 _SECONDS_PER_QUARTET = 1.5e-7
-_SECONDS_PER_INTEGRAL = 4e-8
+_SECONDS_PER_INTEGRAL = 6e-8
 _FLOPS = 1.5e10
 
 
