@@ -21,7 +21,7 @@ from cdenprop_mpi.model.outer_results import (
     Photoionization,
     ScatteringResult,
 )
-from cdenprop_mpi.model.preview import BlockSize, OrbitalSummary, Preview, TargetSize
+from cdenprop_mpi.model.preview import BlockSize, OrbitalSummary, PhaseCost, Preview, TargetSize
 from cdenprop_mpi.model.problem import Block, CsfList, Operator, Problem, StateGroup, TargetSet
 from cdenprop_mpi.model.selection import Selection
 from cdenprop_mpi.model.shifts import Shifts
@@ -49,6 +49,7 @@ __all__ = [
     "Nuclei",
     "Operator",
     "OrbitalSummary",
+    "PhaseCost",
     "Photoionization",
     "Preview",
     "Problem",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdenprop_mpi.api.common import call, optional_path
+from cdenprop_mpi.errors import InputError
 from cdenprop_mpi.formats.hdf5.access import PathLike
 from cdenprop_mpi.formats.striping import checked_hints
 from cdenprop_mpi.model.preview import Preview
@@ -70,26 +71,33 @@ def preview(
     model: PathLike | Mapping[str, object],
     *,
     molecule: object = None,
+    ranks: int | None = None,
+    memory: int | None = None,
     comm: "Intracomm | None" = None,
     verbose: bool = False,
 ) -> Preview:
-    """The orbitals and sizes of a model, without the long work: the command ``prepare --dry-run``.
+    """The orbitals, sizes and costs of a model, without the long work: the command ``prepare --dry-run``.
 
     Args:
         model: as for ``prepare``.
         molecule: as for ``prepare``.
+        ranks: for which memory and time are projected; by default those of ``comm``.
+        memory: the most that a rank may use, in bytes; by default its share of this machine.
         comm: the ranks that call this. Rank 0 does the work, and each gets the result or the error.
         verbose: print the tables and notes, as the command does.
 
     Returns:
         Each orbital with its number, irrep, energy, occupation and role; the sizes of the target sets and
-        the blocks; and the warnings so far.
+        the blocks; the projected memory and time of each phase; and the warnings so far, which include
+        what does not fit in ``memory``.
     """
     from cdenprop_mpi.workflows.prepare import preview as workflow
 
-    shared = {"model": model, "molecule": molecule}
+    shared = {"model": model, "molecule": molecule, "ranks": ranks, "memory": memory}
     with call(comm, verbose, "preview", shared) as (team, listener):
-        return workflow(team, model, solver=molecule, listener=listener)
+        if any(value is not None and value < 1 for value in (ranks, memory)):
+            raise InputError("ranks and memory must be above 0")
+        return workflow(team, model, solver=molecule, ranks=ranks, memory=memory, listener=listener)
 
 
 def convert(

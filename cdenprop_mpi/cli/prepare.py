@@ -19,9 +19,10 @@ def register(commands: options.Commands) -> None:
     prepare = commands.add_parser("prepare", help=text, description=text)
     prepare.add_argument("model", type=Path, help="a TOML model file")
     prepare.add_argument("-o", "--output", type=Path, help="the HDF5 input file")
-    prepare.add_argument(
-        "--dry-run", action="store_true", help="print the orbitals and the sizes, and write nothing"
-    )
+    text = "print the orbitals, the sizes and the projected memory and time, and write nothing"
+    prepare.add_argument("--dry-run", action="store_true", help=text)
+    text = "for which --dry-run projects; default: those that run it"
+    prepare.add_argument("--ranks", type=options.positive, help=text)
     prepare.add_argument("--compress", action="store_true", help="a smaller file that is slower to read")
     options.add_overwrite(prepare)
     options.add_run_options(prepare)
@@ -34,9 +35,11 @@ def _prepare(arguments: argparse.Namespace, team: "Team") -> None:
 
     if arguments.output is None and not arguments.dry_run:
         raise InputError("prepare needs -o/--output for the file to write, or --dry-run")
+    if arguments.ranks and not arguments.dry_run:
+        raise InputError("--ranks is for --dry-run; to use several ranks, start prepare with mpirun or srun")
     with console_for(team, arguments.progress) as console:
         if arguments.dry_run:
-            preview(team, arguments.model, listener=console)
+            preview(team, arguments.model, ranks=arguments.ranks, memory=arguments.memory, listener=console)
             return
         prepared = prepare(
             team,

@@ -17,9 +17,11 @@ from cdenprop_mpi.inner.initial import initial_blocks
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.phases import WaveTest
 from cdenprop_mpi.inner.progress import Progress
+from cdenprop_mpi.inner.projection import Machine, require_room
 from cdenprop_mpi.inner.repulsion import Classes, Repulsion
 from cdenprop_mpi.inner.scf import compute_orbitals
 from cdenprop_mpi.inner.selection import choose_orbitals
+from cdenprop_mpi.inner.sizes import sizes_of
 from cdenprop_mpi.inner.spaces import spaces_of
 from cdenprop_mpi.inner.targets import target_sets
 from cdenprop_mpi.inner.thresholds import at_thresholds
@@ -77,8 +79,10 @@ def lay_groundwork(
     remarks = Remarks(model.source, progress.listener)  # those of rank 0 are kept
     with threadpool_limits(team.threads):
         chosen = team.from_root(lambda: choose_orbitals(model, available_orbitals(model, remarks), remarks))
+        orbitals, tests = team.from_root(lambda: with_continuum(model, chosen.bound, remarks))
+        machine = Machine.of(team.size, memory, team.node_sizes[0])
+        team.from_root(lambda: require_room(model, orbitals, sizes_of(model, chosen, orbitals), machine))
         spaces = spaces_of(model, chosen.bound, chosen.configuration)
-        orbitals, tests = team.from_root(lambda: _orbitals(model, chosen.bound, remarks))
         bases = Bases(model, orbitals, spaces)
         plan_blocks(team, bases.sizes, memory, model.source)
         if is_gathered:
@@ -167,7 +171,7 @@ def available_orbitals(model: Model, remarks: Remarks) -> TargetOrbitals:
         return compute_orbitals(model, model.orbitals, remarks)
 
 
-def _orbitals(model: Model, bound: TargetOrbitals, remarks: Remarks) -> tuple[Orbitals, list[WaveTest]]:
+def with_continuum(model: Model, bound: TargetOrbitals, remarks: Remarks) -> tuple[Orbitals, list[WaveTest]]:
     scattering = model.scattering
     if scattering is None:
         return Orbitals(SphereBasis(bound.molecule, [], 0), bound, bound.coefficients, bound.irreps), []

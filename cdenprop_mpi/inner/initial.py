@@ -83,18 +83,19 @@ def _correlated_orbitals(model: Model, orbitals: Orbitals, repulsion: Repulsion)
     )
 
 
-def _ground_level(model: Model, orbitals: Orbitals, correlated: CorrelatedOrbitals) -> dict[Symmetry, int]:
-    """The lowest state of the active space, with its degenerate partners.
-
-    Its spin is the declared molecule's, or else one that the blocks have, or else one that the target allows.
-    """
+def ground_spins(model: Model, orbitals: Orbitals) -> list[int]:
+    """The declared molecule's multiplicity, or else the blocks', or else all that the target allows."""
     molecule = orbitals.bound.molecule
     if isinstance(model.orbitals, Geometry) and molecule.nelectron == model.electrons + 1:
-        spins = [molecule.spin + 1]
-    elif model.scattering:
-        spins = model.scattering.multiplicities
-    else:
-        spins = sorted({spin + step for spin, _ in model.states for step in (-1, 1)} - {0})
+        return [molecule.spin + 1]
+    if model.scattering:
+        return model.scattering.multiplicities
+    return sorted({spin + step for spin, _ in model.states for step in (-1, 1)} - {0})
+
+
+def _ground_level(model: Model, orbitals: Orbitals, correlated: CorrelatedOrbitals) -> dict[Symmetry, int]:
+    """The lowest state of the active space, with its degenerate partners."""
+    spins = ground_spins(model, orbitals)
     irreps = range(len(IRREP_NAMES[model.point_group]))
     spectrum = {
         (spin, irrep): _reference(correlated, (spin, irrep)).energies for spin in spins for irrep in irreps

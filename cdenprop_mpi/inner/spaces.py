@@ -12,7 +12,6 @@ from cdenprop_mpi.physics.configurations import occupations, product_of
 from cdenprop_mpi.physics.counting import tally_of_complete_space
 from cdenprop_mpi.units import readable_bytes
 
-MAX_STATES = 20_000  # of one dense Hamiltonian, which then takes 3.2 GB
 _LISTING_BYTES = 20  # for each orbital of a configuration, while they are listed and sorted
 
 

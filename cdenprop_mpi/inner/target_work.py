@@ -17,8 +17,8 @@ _CSFS_PER_STATE = 25  # with fewer, iterating gains nothing
 
 # Measured on one AVX2 core.
 _DENSE_SECONDS = 1.3e-10  # over the cube of the dimension
-_PRODUCTS_PER_STATE = 25
-_SECONDS_PER_EXCITATION = 4e-9  # of a determinant, in one product
+_PRODUCTS_PER_STATE = 16
+_SECONDS_PER_EXCITATION = 5e-9  # of a determinant, in one product
 _SECONDS_PER_FLOP = 5e-11
 
 

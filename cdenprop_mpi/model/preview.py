@@ -1,6 +1,6 @@
 """What ``prepare`` would build, as far as that is known before the long work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cdenprop_mpi.model.caveats import Caveat
 
@@ -28,7 +28,7 @@ class OrbitalSummary:
 
 @dataclass(frozen=True, kw_only=True)
 class TargetSize:
-    """One set of target states.
+    """One set of target states, or of correlated initial states.
 
     Attributes:
         states: how many the model asks for.
@@ -53,8 +53,21 @@ class BlockSize:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PhaseCost:
+    """A projection for one phase of ``prepare``.
+
+    Attributes:
+        memory: the peak of a rank in bytes, with its share of what is held once a node.
+        seconds: with one AVX2 core for each rank; good to a factor of about two.
+    """
+
+    memory: int
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Preview:
-    """The orbitals and sizes of a model.
+    """The orbitals, sizes and projected costs of a model.
 
     Attributes:
         point_group: the model's, or the one that was found.
@@ -62,6 +75,9 @@ class Preview:
         targets: by name, such as ``doublet.B1``.
         blocks: by name; empty for a target alone.
         warnings: those that were found so far.
+        initial: the blocks of ``[initial]``, by name. If the model leaves their symmetry to be found, the
+            totally symmetric one stands in.
+        phases: by name, in their order.
     """
 
     point_group: str
@@ -69,3 +85,5 @@ class Preview:
     targets: dict[str, TargetSize]
     blocks: dict[str, BlockSize]
     warnings: tuple[Caveat, ...]
+    initial: dict[str, TargetSize] = field(default_factory=dict)
+    phases: dict[str, PhaseCost] = field(default_factory=dict)

@@ -15,7 +15,7 @@ from cdenprop_mpi.model.caveats import Remarks
 from cdenprop_mpi.model.identity import model_fingerprint
 from cdenprop_mpi.model.preview import Preview
 from cdenprop_mpi.parallel.team import Team
-from cdenprop_mpi.viewing.preview import orbital_lines, size_lines
+from cdenprop_mpi.viewing.preview import cost_lines, orbital_lines, size_lines
 from cdenprop_mpi.workflows.run import RunOptions
 
 if TYPE_CHECKING:
@@ -57,19 +57,30 @@ def prepare(
 
 
 def preview(
-    team: Team, source: PathLike | Mapping[str, object], *, solver: object = None, listener: Listener
+    team: Team,
+    source: PathLike | Mapping[str, object],
+    *,
+    solver: object = None,
+    ranks: int | None = None,
+    memory: int | None = None,
+    listener: Listener,
 ) -> Preview:
-    """Collective. Rank 0 finds the orbitals and the sizes, and reports them as it goes."""
+    """Collective. Rank 0 works, and reports as it goes. Without ``ranks`` the costs are the team's own."""
     _require_pyscf()
     from cdenprop_mpi.inner.preview import preview_of
+    from cdenprop_mpi.inner.projection import Machine
+
+    machine = Machine.of(ranks, memory) if ranks else Machine.of(team.size, memory, team.node_sizes[0])
 
     def work() -> Preview:
         model = read_model(source, listener, solver)
         listener.start(model.source)
         remarks = Remarks(model.source, listener)
         with threadpool_limits(team.threads):
-            found = preview_of(model, remarks, lambda orbitals: listener.report(orbital_lines(orbitals)))
-        listener.report(size_lines(found))
+            found = preview_of(
+                model, machine, remarks, lambda orbitals: listener.report(orbital_lines(orbitals))
+            )
+        listener.report(size_lines(found) + cost_lines(found, machine.ranks, machine.memory))
         return found
 
     return team.from_root(work)
