@@ -85,7 +85,7 @@ def test_a_block_too_large_for_one_rank_says_what_to_install():
 
 
 def test_too_little_memory_is_refused_and_leaves_nothing(tmp_path):
-    with pytest.raises(cd.InputError, match="a rank has 0 B left"):
+    with pytest.raises(cd.InputError, match="integrals, and it has 1 MB"):
         cd.prepare(MODEL, tmp_path / "input.h5", memory=10**6)
     assert not list(tmp_path.iterdir())
 

@@ -83,6 +83,8 @@ def test_more_ranks_make_a_large_block_fit():
     assert few.phases["blocks"].memory > 16 * size**2 > memory > many.phases["blocks"].memory
     assert few.phases["blocks"].seconds > 8 * many.phases["blocks"].seconds
     assert "will be refused" in str(few.warnings) and "will be refused" not in str(many.warnings)
+    with pytest.raises(cd.InputError, match=r"singlet.A1 has \d+ basis functions"):
+        cd.prepare(model, molecule=solver, memory=memory)
 
 
 def test_prepare_refuses_what_does_not_fit_before_the_integrals(monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy.linalg import block_diag
 
 import cdenprop_mpi as cd
 from cdenprop_mpi import tuning
-from cdenprop_mpi.inner import davidson, targets
+from cdenprop_mpi.inner import davidson, target_work, targets
 from cdenprop_mpi.inner.few_states import SimpleHamiltonian, few_states
 from cdenprop_mpi.inner.target_work import TargetWork, crews_for
 from cdenprop_mpi.parallel.team import Team
@@ -131,3 +132,18 @@ def test_symmetries_are_dealt_by_cost():
     assert [crew.seconds for crew in crews_for(works, 2)] == [6, 6]
     assert [crew.ranks for crew in crews_for(works, 7)] == [3, 2, 1, 1]
     assert [crew.ranks for crew in crews_for(works, 20)] == [3, 3, 3, 3, 8]
+
+
+def test_blocks_do_not_depend_on_the_route_to_their_targets(tmp_path):
+    model = changed(
+        WATER_ION,
+        orbitals={"frozen": 1, "active": 6},
+        target={"states": {"doublet": [1, 1]}},
+        continuum={"radius": 10, "max_l": 1, "max_energy": 0.3},
+        scattering={"model": "cas"},
+    )
+    dense = prepared(tmp_path, model)
+    with tuned("iterative-targets"), patch.object(target_work, "_CSFS_PER_STATE", 10):
+        found = prepared(tmp_path, model)
+    for name, block in found.blocks.items():
+        assert block.energies == pytest.approx(dense.blocks[name].energies, abs=1e-7)
