@@ -7,6 +7,9 @@ from cdenprop_mpi.errors import fault, suggestion
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.symmetry import SPIN_NAMES
 
+# Starts the name of a block of correlated initial states; the rest is that of the block of its symmetry.
+INITIAL = "initial."
+
 _WITH_RANGE = re.compile(r"(?P<name>.+?):(?P<start>\d*)(?P<colon>:(?P<stop>\d*))?")
 
 

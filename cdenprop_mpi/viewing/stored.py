@@ -14,6 +14,7 @@ from cdenprop_mpi.formats.hdf5.input import read_caveats
 from cdenprop_mpi.formats.hdf5.photoionization import read_photoionization
 from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.model.outer_results import Photoionization
+from cdenprop_mpi.model.states import INITIAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,8 @@ class Levels:
 
 
 def lowest(candidates: Iterable[Levels]) -> Levels:
-    """The one state of lowest energy."""
-    levels = min(candidates, key=lambda each: each.energies.min())
+    """The one state of lowest energy. Initial blocks go first: a poorer copy may be shifted below them."""
+    levels = min(candidates, key=lambda each: (not each.name.startswith(INITIAL), each.energies.min()))
     return levels.at(levels.span[int(levels.energies.argmin())])
 
 

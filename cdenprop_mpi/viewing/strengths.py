@@ -7,6 +7,7 @@ import numpy as np
 
 from cdenprop_mpi.arrays import Floats, Ints, as_slice
 from cdenprop_mpi.model.problem import DIPOLES
+from cdenprop_mpi.model.states import INITIAL
 from cdenprop_mpi.observables.strengths import oscillator_strengths
 from cdenprop_mpi.viewing.stored import Levels, Piece, StoredResult, between
 
@@ -32,6 +33,8 @@ def transitions(stored: StoredResult, dipoles: list[Piece], initial: Levels) -> 
             found[as_slice(piece.final.span)] = True
         if name == initial.name:
             found[initial.span.start] = False
+        elif initial.span.start == 0 and _have_one_ground_state(name, initial.name):
+            found[0] = False
         states = np.flatnonzero(found)
         gaps = final.all_energies[states] - initial.energies[0]
         yield Transitions(
@@ -41,6 +44,12 @@ def transitions(stored: StoredResult, dipoles: list[Piece], initial: Levels) -> 
             dipoles=np.sqrt(squares[states]),
             strengths=oscillator_strengths(gaps, squares[states]),
         )
+
+
+def _have_one_ground_state(name: str, other: str) -> bool:
+    """An initial block and the block of its symmetry each start with their own picture of the same state."""
+    blocks = name.removeprefix("bound."), other.removeprefix("bound.")
+    return INITIAL + blocks[0] == blocks[1] or INITIAL + blocks[1] == blocks[0]
 
 
 def require_all_components(stored: StoredResult, dipoles: list[Piece]) -> None:

@@ -11,6 +11,7 @@ from cdenprop_mpi.formats.hdf5.result import Result
 from cdenprop_mpi.formats.hdf5.shifts import read_shifts
 from cdenprop_mpi.model.caveats import Scope, bearing_on
 from cdenprop_mpi.model.problem import DIPOLES, Eigenstates, Problem
+from cdenprop_mpi.model.states import INITIAL
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
 from cdenprop_mpi.model.validation import electron_count
 from cdenprop_mpi.viewing.cross_sections import partial_cross_sections
@@ -125,7 +126,7 @@ def _strongest(stored: StoredResult, top: int, *, of_targets: bool) -> list[Summ
 
 
 def _dyson_norms(result: Result, paths: list[str], top: int) -> list[Summary]:
-    """The largest norms, for the states of lowest energy."""
+    """The largest norms, for the states of lowest energy; those of initial blocks go first."""
     found: list[Summary] = []
     for path in (path for path in paths if path.startswith("dyson/")):
         _, name, target = path.split("/")
@@ -146,7 +147,8 @@ def _dyson_norms(result: Result, paths: list[str], top: int) -> list[Summary]:
                 }
                 for column in np.argsort(-norms[row])[:top]
             ]
-    return sorted(found, key=lambda line: (line["state_energy"], -line["norm"]))[:top]
+    found.sort(key=lambda line: (not line["state"].startswith(INITIAL), line["state_energy"], -line["norm"]))
+    return found[:top]
 
 
 def _photoionization(stored: StoredResult, top: int) -> Summary:

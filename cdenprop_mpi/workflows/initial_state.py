@@ -8,7 +8,7 @@ import numpy as np
 from cdenprop_mpi.arrays import as_slice
 from cdenprop_mpi.errors import fault
 from cdenprop_mpi.model.problem import Problem
-from cdenprop_mpi.model.states import States, inner_states, parse_states
+from cdenprop_mpi.model.states import INITIAL, States, inner_states, parse_states
 from cdenprop_mpi.units import EV_PER_HARTREE
 from cdenprop_mpi.workflows.outer_region import OuterRegion, initial_blocks
 
@@ -25,7 +25,7 @@ def initial_state(region: OuterRegion, text: str | None) -> States:
         text = _lowest_state(problem)
         region.listener.inform(f"the initial state is {text}, the lowest; --initial chooses another")
     state = _one_state(problem, text)
-    correlated = f"initial.{state.basis.partition('/')[2]}"
+    correlated = INITIAL + state.basis.partition("/")[2]
     if state.span.start == 0 and correlated in initial_blocks(problem):
         cause = f"{state.name}:0 lacks the correlation of {correlated}:0, from which the thresholds count"
         region.remarks.warn(f"{cause}; leave out --initial, or name {correlated}", "continuum")

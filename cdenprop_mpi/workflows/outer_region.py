@@ -21,7 +21,7 @@ from cdenprop_mpi.model.outer_results import BlockScattering, channels_of_table
 from cdenprop_mpi.model.outputs import MomentMatrix
 from cdenprop_mpi.model.problem import Problem
 from cdenprop_mpi.model.selection import Selection
-from cdenprop_mpi.model.states import block_basis, first_states
+from cdenprop_mpi.model.states import INITIAL, block_basis, first_states
 from cdenprop_mpi.model.validation import electron_count
 from cdenprop_mpi.outer.channels import MULTIPOLES, BlockChannels, block_channels, multipole_potential
 from cdenprop_mpi.outer.coulomb import coulomb_phases
@@ -181,7 +181,7 @@ class OuterRegion:
 def initial_blocks(problem: Problem) -> list[str]:
     """Those that a model's ``[initial]`` gives. They have no continuum, and so are never final ones."""
     blocks = problem.blocks
-    return [name for name in blocks if name.startswith("initial.") and not blocks[name].continuum_size]
+    return [name for name in blocks if name.startswith(INITIAL) and not blocks[name].continuum_size]
 
 
 def checked_energies(energies: ArrayLike, name: str = "energies") -> Floats:

@@ -184,8 +184,11 @@ def test_every_command_takes_an_input_with_an_initial_block(tmp_path):
     assert (found.length.partial["doublet.A1"][:, 0] > 0).tolist() == [False, False, False, True]
     assert "shifted by/eV" in succeed("show", cross).stdout
 
-    succeed("run", problem, "-o", result, "--ket", "initial.singlet.A1", "--dyson", "initial.singlet.A1")
-    strongest = cd.show(result)["dyson_norms"]
+    succeed("run", problem, "-o", result, "--ket", "initial.singlet.A1")
+    summary = cd.show(result, top=1000)
+    assert {line["from"] for line in summary["transitions"]} == {"initial.singlet.A1:0"}
+    assert min(line["energy"] for line in summary["transitions"]) * EV_PER_HARTREE > 5
+    strongest = summary["dyson_norms"][:4]
     binding = {each["target"]: each["binding_energy"] * EV_PER_HARTREE for each in strongest}
     assert binding["doublet.B2:0"] == pytest.approx(18.55)
     for kind, name in (("dyson", "d.molden"), ("strengths", "s.csv"), ("energies", "e.csv")):
