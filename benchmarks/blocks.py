@@ -46,7 +46,7 @@ def _model(bench, **keys):
 
 def block_memory(bench):
     """e + CO in CAS(10,8) with virtuals. The peak counts from the moment that the block is begun."""
-    model = _model(bench, active=[4, 2, 2, 0], virtual=[1, 1, 1, 0], irreps=[1])
+    model = _model(bench, active=[4, 2, 2, 0], virtual=[0, 1, 1, 0], irreps=[1])
     for ranks in (1, 4, 9):
         found = reported([*launcher(ranks), *module("blocks", "peak", model)], threads=1)
         what, peak = f"memory of a block, n = {found['size']}, {ranks} ranks", found["peak"]

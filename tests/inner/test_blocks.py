@@ -37,7 +37,7 @@ def dense():
     return cd.prepare(MODEL)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, pytest.param(6, marks=pytest.mark.large)])
+@pytest.mark.parametrize("ranks", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.large) for n in (4, 6))])
 def test_groups_of_ranks_agree_with_one(tmp_path, dense, ranks):
     if ranks > 1 and scalapack.load() is None:
         pytest.skip("there is no ScaLAPACK")
@@ -147,3 +147,29 @@ def test_shifts_move_each_target_state_with_its_virtual_electron():
         assert projectors
         change = hamiltonian_of(new.energies, new.vectors) - hamiltonian_of(old.energies, old.vectors)
         assert_close(change, expected, 1e-10)
+
+
+GATHERED = """
+import sys
+from unittest.mock import patch
+import numpy as np
+from mpi4py import MPI
+import cdenprop_mpi as cd
+from tests.support.tunings import tuned
+
+found = {}
+with tuned("divided"):
+    found["divided"] = cd.prepare(sys.argv[1], comm=MPI.COMM_WORLD)
+    with patch("cdenprop_mpi.parallel.scalapack.load", return_value=None):
+        found["without"] = cd.prepare(sys.argv[1], comm=MPI.COMM_WORLD)
+if MPI.COMM_WORLD.rank == 1:
+    np.savez(sys.argv[2], **{key: each.blocks["singlet.A1"].vectors for key, each in found.items()})
+"""
+
+
+def test_python_gets_whole_blocks_with_and_without_the_library(tmp_path, dense):
+    command = [sys.executable, "-c", GATHERED, write_model(tmp_path, MODEL), tmp_path / "found.npz"]
+    assert_succeeded(mpirun(2, command))
+    with np.load(tmp_path / "found.npz") as found:
+        for key in ("divided", "without"):
+            assert_close(found[key], dense.blocks["singlet.A1"].vectors, 1e-5)

@@ -165,3 +165,12 @@ os.sched_getaffinity = lambda _: [{0}, {0}, {1, 2}][MPI.COMM_WORLD.rank]"""
     process = mpirun(3, [*program_after(prelude), "doctor", folder], timeout=60)
     assert_succeeded(process)
     assert re.search(r"warning +threads .*2 ranks share 1 core\n.*--bind-to core", process.stdout)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent.so", "cannot open"), ("libm.so.6", "has no numroc_")])
+def test_a_named_scalapack_that_will_not_do_is_broken(alone, name, cause):
+    process = alone(env={"CDENPROP_SCALAPACK": name})
+    assert "ScaLAPACK" in error_message(process)
+    verdict, text = report(process)["ScaLAPACK"]
+    assert verdict == "BROKEN"
+    assert cause in text
