@@ -58,12 +58,12 @@ class Bases:
         tally = tally_of(spaces.l2, orbitals.bound.irreps)
         for multiplicity in sorted(model.scattering.multiplicities):
             for irrep in sorted(model.scattering.irreps):
-                size = len(self._continuum(multiplicity, irrep)[1]) + count_csfs(tally, irrep, multiplicity)
+                size = len(self.continuum(multiplicity, irrep)[1]) + count_csfs(tally, irrep, multiplicity)
                 if size:
                     name = symmetry_name(model.point_group, irrep, multiplicity)
                     self.symmetries[name], self.sizes[name] = (multiplicity, irrep), size
 
-    def _continuum(self, multiplicity: int, irrep: int) -> tuple[list[str], Ints]:
+    def continuum(self, multiplicity: int, irrep: int) -> tuple[list[str], Ints]:
         """A block's ``target_sets`` and ``continuum``."""
         names: list[str] = []
         rows = []
@@ -77,7 +77,7 @@ class Bases:
     def unsolved(self, name: str) -> Block:
         """The block with zeros, which take no memory, for its energies and vectors."""
         (multiplicity, irrep), size = self.symmetries[name], self.sizes[name]
-        target_sets, continuum = self._continuum(multiplicity, irrep)
+        target_sets, continuum = self.continuum(multiplicity, irrep)
         return Block(
             irrep=irrep,
             multiplicity=multiplicity,

@@ -14,6 +14,7 @@ from cdenprop_mpi.inner.continuum import build_continuum
 from cdenprop_mpi.inner.gaussians import TargetOrbitals
 from cdenprop_mpi.inner.hamiltonian import Hamiltonian
 from cdenprop_mpi.inner.initial import initial_blocks
+from cdenprop_mpi.inner.initial_tail import renumbered
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.phases import WaveTest
 from cdenprop_mpi.inner.progress import Progress
@@ -97,11 +98,13 @@ def lay_groundwork(
         initial: dict[str, Block] = {}
         shifts = None
         if model.initial:
-            initial = initial_blocks(team, model, orbitals, repulsion, remarks)
+            initial = initial_blocks(team, bases, orbitals, repulsion, targets, remarks)
             progress.finished("initial state", 0.45)
-            targets, shifts = team.from_root(
+            moved, shifts = team.from_root(
                 lambda: at_thresholds(model, orbitals.bound, targets, initial, remarks)
             )
+            initial = {name: renumbered(block, targets, moved) for name, block in initial.items()}
+            targets = moved
             progress.finished("thresholds", 0.5)
 
     def described() -> Problem:

@@ -25,7 +25,9 @@ class InitialState:
     @staticmethod
     def lowest_of(block: Block) -> "InitialState":
         state, csfs = int(block.energies.argmin()), block.csfs
-        weights = np.repeat(block.vectors[state : state + 1][0], np.diff(csfs.indptr[:]))
+        weights = np.repeat(
+            block.vectors[state : state + 1][0, block.continuum_size :], np.diff(csfs.indptr[:])
+        )
         weights = weights * csfs.coefficients[:]
         kept = np.abs(weights) > _NEGLIGIBLE
         determinants = np.hstack([csfs.alpha[:][kept], csfs.beta[:][kept]])

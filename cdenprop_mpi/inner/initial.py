@@ -1,25 +1,28 @@
 """The correlated initial state: N + 1 electrons in the active orbitals, or up to two in virtual ones.
 
 If the active orbitals are the occupied ones of a closed shell, that is CISD; otherwise it is multireference
-CISD. Each symmetry is a block without a continuum, of which only the lowest states are found.
+CISD. Each symmetry is a block, of which only the lowest states are found.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cdenprop_mpi.arrays import Bytes, Floats, Ints
+from cdenprop_mpi.inner.blocks import Bases
 from cdenprop_mpi.inner.davidson import lowest_states
+from cdenprop_mpi.inner.hamiltonian import Hamiltonian, expansion_of
+from cdenprop_mpi.inner.initial_tail import Tail, tail_of
 from cdenprop_mpi.inner.orbitals import Orbitals
 from cdenprop_mpi.inner.repulsion import Repulsion
 from cdenprop_mpi.inner.state_checks import DEGENERATE, Symmetry
 from cdenprop_mpi.model.caveats import Remarks
-from cdenprop_mpi.model.problem import Block, CsfList
+from cdenprop_mpi.model.problem import Block, CsfList, TargetSet
 from cdenprop_mpi.model.recipe import Geometry, Model
 from cdenprop_mpi.model.symmetry import IRREP_NAMES, symmetry_name
 from cdenprop_mpi.parallel.team import Team
 from cdenprop_mpi.physics.configurations import csfs_of, occupations, product_of
-from cdenprop_mpi.physics.expansion import Expansion
 from cdenprop_mpi.physics.singles_doubles import CorrelatedOrbitals, SinglesDoubles
 
 # Correlation may lift a state of the active space above another that lies this near, in hartree.
@@ -37,9 +40,15 @@ class _Reference:
 
 
 def initial_blocks(
-    team: Team, model: Model, orbitals: Orbitals, repulsion: Repulsion, remarks: Remarks
+    team: Team,
+    bases: Bases,
+    orbitals: Orbitals,
+    repulsion: Repulsion,
+    targets: Mapping[str, TargetSet],
+    remarks: Remarks,
 ) -> dict[str, Block]:
     """Collective. Every rank gets the blocks, which are named ``initial.SPIN.IRREP``."""
+    model = bases.model
     assert model.initial
     correlated = _correlated_orbitals(model, orbitals, repulsion)
     wanted = model.initial.states or team.from_root(lambda: _ground_level(model, orbitals, correlated))
@@ -51,8 +60,10 @@ def initial_blocks(
         if count > len(reference.energies):
             cause = f"it asks for {count} of {name}, but the active orbitals give {len(reference.energies)}"
             raise model.fault("initial.states", f"{cause}; ask for fewer, or add active orbitals")
-        blocks[name] = block = _solve(team, model, correlated, symmetry, reference, count)
-        weight = np.square(block.vectors[:1][0, : len(reference.csfs)]).sum()
+        basis = _basis(bases, correlated, symmetry, reference)
+        tail = tail_of(team, basis, bases, Hamiltonian(orbitals, repulsion), targets)
+        blocks[name] = block = _solve(team, model, correlated, basis, tail, reference, count)
+        weight = np.square(block.vectors[:1][0, block.continuum_size :][: len(reference.csfs)]).sum()
         found = f"{len(block.csfs)} CSFs, {block.energies[0]:.8f} hartree"
         remarks.inform(f"{name}: {found}, {weight:.1%} in the active space")
     return blocks
@@ -132,15 +143,11 @@ def _csfs(correlated: CorrelatedOrbitals, symmetry: Symmetry, in_virtual: int) -
     )
 
 
-def _expansion(csfs: CsfList) -> Expansion:
-    return Expansion.of_terms(csfs.indptr[:], csfs.coefficients[:], np.hstack([csfs.alpha[:], csfs.beta[:]]))
-
-
 def _reference(correlated: CorrelatedOrbitals, symmetry: Symmetry) -> _Reference:
     csfs = _csfs(correlated, symmetry, in_virtual=0)
     if not len(csfs):
         return _Reference(csfs, np.empty(0), np.empty((0, 0)))
-    expansion = _expansion(csfs)
+    expansion = expansion_of(csfs)
     between_determinants = correlated.between_internal(expansion.determinants)
     energies, columns = np.linalg.eigh(expansion.terms.times(expansion.terms.times(between_determinants).T))
     return _Reference(csfs, energies, columns.T)
@@ -156,41 +163,58 @@ def _joined(lists: list[CsfList]) -> CsfList:
     )
 
 
+def _basis(bases: Bases, correlated: CorrelatedOrbitals, symmetry: Symmetry, reference: _Reference) -> Block:
+    """A block without states. The CSFs of the active space come first among its L2 functions."""
+    multiplicity, irrep = symmetry
+    target_sets: list[str] = []
+    continuum = np.empty((0, 3), np.int64)
+    if bases.model.initial and bases.model.initial.continuum:
+        target_sets, continuum = bases.continuum(multiplicity, irrep)
+    csfs = _joined([reference.csfs, *(_csfs(correlated, symmetry, in_virtual) for in_virtual in (1, 2))])
+    return Block(
+        multiplicity=multiplicity,
+        irrep=irrep,
+        target_sets=target_sets,
+        continuum=continuum,
+        csfs=csfs,
+        energies=np.empty(0),
+        vectors=np.empty((0, len(continuum) + len(csfs))),
+    )
+
+
 def _solve(
     team: Team,
     model: Model,
     correlated: CorrelatedOrbitals,
-    symmetry: Symmetry,
+    basis: Block,
+    tail: Tail,
     reference: _Reference,
     count: int,
 ) -> Block:
-    """Working on CSFs keeps every vector pure in spin and symmetry. The active space's own come first."""
-    csfs = _joined([reference.csfs, *(_csfs(correlated, symmetry, in_virtual) for in_virtual in (1, 2))])
-    expansion = _expansion(csfs)
+    """Working on CSFs keeps every vector pure in spin and symmetry."""
+    expansion, first = expansion_of(basis.csfs), basis.continuum_size
     operator = SinglesDoubles(correlated, expansion.determinants, team.rank, team.size)
 
+    # Energies count from that of the core, or its thousands of hartree would cost digits.
     def own_product(vectors: Floats) -> Floats:
-        acted = [operator.times(column) for column in expansion.to_determinants(vectors.T).T]
-        return expansion.terms.times(np.array(acted).T).T
+        product = tail.own_product(team, vectors)
+        if team.rank == 0:
+            product[:, :first] -= correlated.core_energy * vectors[:, :first]
+        acted = [operator.times(column) for column in expansion.to_determinants(vectors[:, first:].T).T]
+        product[:, first:] += expansion.terms.times(np.array(acted).T).T
+        return product
 
     weights = expansion.terms._replace(values=np.square(expansion.terms.values))
-    diagonal = (
-        weights.times(correlated.diagonal(expansion.determinants)[:, None])[:, 0] - correlated.core_energy
-    )
+    of_csfs = weights.times(correlated.diagonal(expansion.determinants)[:, None])[:, 0]
+    diagonal = np.append(tail.between_continuum.diagonal(), of_csfs) - correlated.core_energy
+
     near = int((reference.energies < reference.energies[count - 1] + _MAY_CROSS).sum())
-    starts = reference.vectors[: min(near, count + _MOST_SPARE)]
-    found = lowest_states(
-        team, own_product, diagonal, np.pad(starts, ((0, 0), (0, len(csfs) - len(reference.csfs))))
-    )
+    guesses = np.zeros((min(near, count + _MOST_SPARE), len(diagonal)))
+    guesses[:, first : first + len(reference.csfs)] = reference.vectors[: len(guesses)]
+    found = lowest_states(team, own_product, diagonal, guesses)
     if not all(found.converged[:count]):
         cure = "ask for fewer states, or make the orbitals that they occupy active"
         raise model.fault("initial", f"the iterations for the correlated states did not converge; {cure}")
-    return Block(
-        multiplicity=symmetry[0],
-        irrep=symmetry[1],
-        target_sets=(),
-        continuum=np.empty((0, 3), np.int64),
-        csfs=csfs,
-        energies=found.energies[:count] + correlated.core_energy,
-        vectors=found.vectors[:count],
+    return replace(
+        basis, energies=found.energies[:count] + correlated.core_energy, vectors=found.vectors[:count]
     )

@@ -25,7 +25,8 @@ class Classes:
     def of(model: Model) -> "Classes":
         is_polarised = model.scattering is not None and model.scattering.model == "sep"
         all_bound = is_polarised or model.initial is not None
-        return Classes(model.frozen.size + model.active.size, all_bound, is_polarised)
+        has_tail = model.initial is not None and model.initial.continuum and model.scattering is not None
+        return Classes(model.frozen.size + model.active.size, all_bound, is_polarised or has_tail)
 
 
 class BoundRepulsion:

@@ -87,9 +87,13 @@ class Scattering:
 
 @dataclass(frozen=True, kw_only=True)
 class Initial:
-    """The correlated states of the N + 1 electron molecule. Without ``states``, its ground level."""
+    """The correlated states of the N + 1 electron molecule. Without ``states``, its ground level.
+
+    With ``continuum``, their basis also has the model's continuum functions.
+    """
 
     states: StateCounts | None
+    continuum: bool
 
 
 @dataclass(frozen=True, kw_only=True)

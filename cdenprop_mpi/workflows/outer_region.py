@@ -107,7 +107,8 @@ class OuterRegion:
     def chosen_blocks(self, names: Sequence[str] | None) -> list[str]:
         """Those that the user has named, or else all that have continuum functions."""
         blocks = self.problem.blocks
-        chosen = list(dict.fromkeys(names or (name for name in blocks if blocks[name].continuum_size)))
+        finals = [name for name in blocks if name not in initial_blocks(self.problem)]
+        chosen = list(dict.fromkeys(names or (name for name in finals if blocks[name].continuum_size)))
         if not chosen:
             raise fault(self.problem.source, "blocks", "there is none with continuum functions")
         for name in chosen:
@@ -115,7 +116,7 @@ class OuterRegion:
                 cause = f"there is no '{name}'; {suggestion(name, blocks)}"
                 raise fault(self.problem.source, "--blocks", cause)
             if name in initial_blocks(self.problem):
-                cause = f"{name} holds initial states, and has no continuum; leave it out"
+                cause = f"{name} holds only the initial states; leave it out"
                 raise fault(self.problem.source, "--blocks", cause)
         return chosen
 
@@ -179,9 +180,12 @@ class OuterRegion:
 
 
 def initial_blocks(problem: Problem) -> list[str]:
-    """Those that a model's ``[initial]`` gives. They have no continuum, and so are never final ones."""
-    blocks = problem.blocks
-    return [name for name in blocks if name.startswith(INITIAL) and not blocks[name].continuum_size]
+    """Those that a model's ``[initial]`` gives. They hold a few states only, and so are never final ones."""
+    return [
+        name
+        for name, block in problem.blocks.items()
+        if name.startswith(INITIAL) and not (block.continuum_size and len(block.energies) == block.basis_size)
+    ]
 
 
 def checked_energies(energies: ArrayLike, name: str = "energies") -> Floats:

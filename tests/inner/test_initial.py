@@ -81,6 +81,43 @@ def test_the_default_is_the_ground_level_of_the_molecules_spin(tmp_path):
     assert_close(*(block.energies for block in blocks.values()), 1e-8)
 
 
+def test_with_the_continuum_it_is_the_lowest_state_of_the_dense_block(tmp_path):
+    """For two electrons, the model ``sep`` has the same functions, and diagonalises them all."""
+    helium = {
+        "molecule": {"geometry": "He 0 0 0", "basis": "cc-pVDZ"},
+        "orbitals": {"active": 1, "virtual": "all"},
+        "target": {"electrons": 1, "states": {"doublet": {"Ag": 1}}},
+        "continuum": {"radius": 8, "max_l": 1},
+        "scattering": {"model": "sep", "irreps": ["Ag"]},
+    }
+    dense = prepared(tmp_path, helium).blocks["singlet.Ag"].energies[0]
+    listed = {"thresholds": {"doublet": {"Ag": [24.59]}}}
+    problem = prepared(tmp_path, changed(helium, target=listed, scattering={"model": "cas"}, initial={}))
+    assert problem.blocks["initial.singlet.Ag"].energies == pytest.approx([dense], abs=1e-9)
+    assert max(finding.deviation for finding in cd.check(problem)) < 1e-9
+
+    without = prepared(tmp_path, changed(helium, target=listed, initial={"continuum": False}))
+    exact = fci.FCI(scf.RHF(gto.M(atom="He", basis="cc-pVDZ", verbose=0)).run()).kernel()[0]
+    assert without.blocks["initial.singlet.Ag"].energies == pytest.approx([exact], abs=1e-9)
+    assert dense < exact - 1e-4
+
+
+def test_thresholds_that_reorder_the_target_states_leave_it_the_same(tmp_path):
+    model = changed(
+        WATER, orbitals={"frozen": 1, "active": 4, "virtual": 1}, scattering={"irreps": [1]}, initial={}
+    )
+    norms = []
+    for thresholds in ([15, 33], [25, 24]):
+        target = {"states": {"doublet": {"A1": 2}}, "thresholds": {"doublet": {"A1": thresholds}}}
+        problem, selection = (
+            prepared(tmp_path, changed(model, target=target)),
+            cd.Selection(bra=(), dyson=[NAME]),
+        )
+        result = cd.compute(problem, tmp_path / f"{len(norms)}.h5", selection=selection)
+        norms.append(np.abs(result.dyson(NAME, "doublet.A1")[0]))
+    assert_close(norms[1], norms[0][::-1], 1e-5)
+
+
 def test_no_convergence_is_an_error(tmp_path, monkeypatch):
     monkeypatch.setattr(davidson, "MOST_ITERATIONS", 2)
     with pytest.raises(cd.InputError, match=r"initial: .* did not converge"):

@@ -10,12 +10,13 @@ MOST_STATES = 20  # of one symmetry; singles and doubles describe only the lowes
 
 def read_initial(root: Table, group: str, active_electrons: int, active_orbitals: int) -> Initial:
     """``active_electrons`` are those of the target, so the initial state has one more."""
-    table = root.table("initial", ("states",))
+    table = root.table("initial", ("states", "continuum"))
+    continuum = table.get("continuum", bool, True)
     if not 2 <= active_electrons + 1 <= 2 * active_orbitals:
         cause = f"the active orbitals must hold all {active_electrons + 1} unfrozen electrons, and 2 at least"
         raise table.fault("", f"{cause}; make its occupied orbitals active, or remove this table")
     if "states" not in table:
-        return Initial(states=None)
+        return Initial(states=None, continuum=continuum)
     states = read_state_counts(table, "states", group)
     for (multiplicity, _), count in states.items():
         name = SPIN_NAMES[multiplicity - 1]
@@ -26,4 +27,4 @@ def read_initial(root: Table, group: str, active_electrons: int, active_orbitals
             raise table.fault(
                 f"states.{name}", f"it asks for {count} of one irrep; the most is {MOST_STATES}"
             )
-    return Initial(states=states)
+    return Initial(states=states, continuum=continuum)

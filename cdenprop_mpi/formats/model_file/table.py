@@ -20,6 +20,7 @@ else:
 
 T = TypeVar("T")
 _KINDS = {
+    bool: "true or false",
     int: "a whole number",
     float: "a number",
     str: "a quoted string",
