@@ -35,7 +35,7 @@ def _errors(l: int, series: Floats, radius: float, threshold: float, exact: Floa
         alike = counts == count
         kept = vectors[alike, :, -count:] / np.sqrt(values[alike, None, -count:])
         levels[alike, :count] = np.linalg.eigvalsh(kept.swapaxes(1, 2) @ kinetic[alike] @ kept)
-    return np.abs(levels[:, : len(exact)] - exact)
+    return np.asarray(np.abs(levels[:, : len(exact)] - exact))
 
 
 def generate_exponents(l: int, radius: float, max_energy: float, threshold: float) -> Floats:
