@@ -197,7 +197,7 @@ def test_every_command_takes_an_input_with_an_initial_block(tmp_path):
 
     scattered = cd.scatter(problem, energies=[1.0], match_radius=10)
     assert sorted(scattered.blocks) == ["singlet.A1", "singlet.A2", "singlet.B1", "singlet.B2"]
-    with pytest.raises(cd.InputError, match="holds initial states"):
+    with pytest.raises(cd.InputError, match="holds only the initial states"):
         cd.bound(problem, blocks="initial.singlet.A1")
     with pytest.warns(cd.ModelWarning, match="lacks the correlation"):
         cd.photoionize(problem, initial="singlet.A1", energies=[1.0], match_radius=10)
