@@ -12,7 +12,7 @@ import mpi4py
 
 mpi4py.rc.initialize = False  # a process that has started MPI cannot start mpirun
 
-from benchmarks import all_states, blocks, counts, many_ranks, measured, memory, speed, target_states  # noqa: E402
+from benchmarks import all_states, benzene, blocks, counts, many_ranks, measured, memory, speed, target_states  # noqa: E402
 from benchmarks.harness import Bench  # noqa: E402
 
 BENCHMARKS = {
@@ -37,6 +37,7 @@ BENCHMARKS = {
         memory.memory_cap,
         blocks.block_memory,
         blocks.two_blocks,
+        benzene.benzene,
         counts.counts,
         measured.measured,
         measured.lost_weight,

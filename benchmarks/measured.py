@@ -16,7 +16,7 @@ from cdenprop_mpi.formats.figure_file import new_figure, save_figure
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MOLECULES = {"H2O": "water-correlated.toml", "N2": "n2-correlated.toml"}
-PHOTON_ENERGIES = (12, 43, 621)  # eV, and their number
+PHOTON_ENERGIES = (12, 43, 1500)  # eV, and their number
 WINDOWS = ((20, 30), (30, 40), (20, 40))
 WIDTH = 2.0
 

@@ -35,8 +35,8 @@ class Tail:
         size = len(self.between_continuum)
         own = slice(size + self.own.start, size + self.own.stop)
         product = np.zeros_like(vectors)
-        product[:, own] = (self.with_l2 @ vectors[:, :size].T).T
-        product[:, :size] = (self.with_l2.T @ vectors[:, own].T).T
+        product[:, own] = np.asarray(self.with_l2 @ vectors[:, :size].T).T
+        product[:, :size] = np.asarray(self.with_l2.T @ vectors[:, own].T).T
         if team.rank == 0:
             product[:, :size] += vectors[:, :size] @ self.between_continuum
         return product

@@ -104,7 +104,7 @@ class _Sector:
     internal: Floats  # <P'|H|P>
 
     def times(self, vector: Floats) -> Floats:
-        d = (self.to_pairs @ vector).reshape(len(self.internal), -1)
+        d = np.asarray(self.to_pairs @ vector).reshape(len(self.internal), -1)
         y = np.zeros_like(d)
         y[:, self.own] = d @ self.repulsion.T
         y[:, self.own_virtual] += self.internal @ d[:, self.own_virtual]
@@ -148,7 +148,7 @@ class SinglesDoubles:
 
     def times(self, vector: Floats) -> Floats:
         """This share of (H - ``core_energy``) c."""
-        d = (self._to_spectators @ vector).reshape(self._shape)  # [P, c, r]
+        d = np.asarray(self._to_spectators @ vector).reshape(self._shape)  # [P, c, r]
         y = np.zeros_like(d)
         for move in self._moves:
             moved = d[move.before, :, move.r] * move.signs[:, None, None]
