@@ -62,7 +62,7 @@ def two_blocks(bench):
     model = _model(bench, active=[4, 3, 3, 0], virtual=[0, 0, 0, 0], irreps=[1, 2])
     command = [*launcher(CORES), *PROGRAM, "prepare", model, "-o", bench.output, "--overwrite"]
     ours, log = execute(command, threads=1)
-    print(log[log.rindex("\nphase") :], flush=True)
+    print(log[log.rfind("\n", 0, log.rfind("phase")) + 1 :], flush=True)
     with h5py.File(bench.output) as file:
         size = max(len(block["energies"]) for block in file["blocks"].values())
     bench.output.unlink()

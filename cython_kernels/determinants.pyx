@@ -36,7 +36,9 @@ def hash_slots(const uint64_t[:, ::1] stored):
     cdef int64_t number, nword = stored.shape[1] // 2, size = 4 << int(stored.shape[0]).bit_length()
     cdef int64_t[::1] slots = np.full(size, -1, np.int64)
     for number in range(stored.shape[0]):
-        slots[find_slot(&slots[0], size, &stored[0, 0], nword, &stored[number, 0], &stored[number, nword])] = number
+        slots[
+            find_slot(&slots[0], size, &stored[0, 0], nword, &stored[number, 0], &stored[number, nword])
+        ] = number
     return np.asarray(slots)
 
 
@@ -46,7 +48,9 @@ def look_up(const uint64_t[:, ::1] stored, const int64_t[::1] slots, const uint6
     cdef int64_t[::1] numbers = np.full(wanted.shape[0], -1, np.int64)
     if stored.shape[0]:
         for row in range(wanted.shape[0]):
-            numbers[row] = slots[find_slot(&slots[0], size, &stored[0, 0], nword, &wanted[row, 0], &wanted[row, nword])]
+            numbers[row] = slots[
+                find_slot(&slots[0], size, &stored[0, 0], nword, &wanted[row, 0], &wanted[row, nword])
+            ]
     return np.asarray(numbers)
 
 

@@ -91,7 +91,9 @@ cdef class PackedIntegrals:
     ):
         self.arrays = (values, numbers, offsets, stops, irrep_stops)
         if numbers.shape[0]:
-            self.eri = Integrals(NULL, numbers.shape[0], &numbers[0, 0], &offsets[0], &stops[0], &irrep_stops[0])
+            self.eri = Integrals(
+                NULL, numbers.shape[0], &numbers[0, 0], &offsets[0], &stops[0], &irrep_stops[0]
+            )
         if values.shape[0]:
             self.eri.values = &values[0]
 
@@ -147,7 +149,7 @@ cdef slater_condon(
                     value = h[spatial(created[0], half), spatial(removed[0], half)]
                     for k in range(electrons):
                         i = occupied[k]
-                        if i != created[0]:  # its own term is zero, but made of integrals that may be left out
+                        if i != created[0]:  # its own term is zero, but its integrals may be left out
                             value += antisymmetrised(eri, half, created[0], removed[0], i, i)
                 else:
                     for k in range(electrons):

@@ -116,7 +116,7 @@ cdef inline void add_outer_products(
     double sign, const double* left, const double* right,
     int64_t terms, int64_t rows, int64_t columns, double* out,
 ) noexcept nogil:
-    """out[a, b] += sign * sum over k of left[k, a] right[k, b]. The innermost loop is never one of length 1."""
+    """out[a, b] += sign * sum over k of left[k, a] right[k, b]. The innermost loop never has length 1."""
     cdef int64_t k, a, b
     cdef double factor, total = 0
     if columns > 1:

@@ -13,7 +13,7 @@ from tests.support.reference import Reference, densities, dyson
 from tests.support.sabotage import WRITERS, in_one_launch
 from tests.support.shared import CASES, exact_case
 
-RANKS = [1, 2, 3, 4, pytest.param(6, marks=pytest.mark.large), pytest.param(7, marks=pytest.mark.large)]
+RANKS = [1, 2, 3, *(pytest.param(ranks, marks=pytest.mark.large) for ranks in (4, 6, 7))]
 
 
 class Batch:
@@ -60,7 +60,14 @@ def with_one_operator(problem):
 
 @pytest.mark.parametrize(
     ("ranks", "name"),
-    [(1, "cation"), (2, "wide"), (3, "no-l2"), (4, "neutral"), (6, "one-electron-target"), (7, "cation")],
+    [
+        (1, "cation"),
+        (2, "wide"),
+        (3, "no-l2"),
+        (4, "neutral"),
+        (6, "one-electron-target"),
+        pytest.param(7, "cation", marks=pytest.mark.large),
+    ],
 )
 def test_random_problems(ranks, name, problem, input_file, tmp_path):
     """Each launch also has a problem with fewer rows than ranks, and a run that selects ranges."""

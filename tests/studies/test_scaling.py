@@ -14,7 +14,7 @@ from cdenprop_mpi.formats import figure_file
 from cdenprop_mpi.studies.scaling import weak_points
 from cdenprop_mpi.studies.scaling_report import PHASES
 from tests.support.commands import refused, succeed
-from tests.support.launch import PROGRAM, assert_succeeded, error_message, run
+from tests.support.launch import PROGRAM, assert_succeeded, error_message, mpirun, run
 
 LAUNCHER = os.environ.get("CDENPROP_MPIRUN", "mpirun") + " -n {ranks}"
 AWKWARD = "it's a $HOME `study`; *"
@@ -134,10 +134,9 @@ def test_earlier_result_is_refused_before_anything_runs(tmp_path):
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [earlier]
 
 
-def test_study_refuses_to_start_under_a_launcher(tmp_path, monkeypatch):
-    monkeypatch.setenv("PMI_RANK", "0")
-    monkeypatch.setenv("PMI_SIZE", "2")
-    assert "without mpirun" in refused("scaling", "run", "--weak", 20, "--ranks", 1, "-o", tmp_path)
+def test_study_refuses_to_start_under_a_launcher(tmp_path):
+    process = mpirun(2, [*PROGRAM, "scaling", "run", "--weak", 20, "--ranks", 1, "-o", tmp_path])
+    assert "without mpirun" in error_message(process)
 
 
 def test_weak_sizes_keep_the_flops_of_a_rank():

@@ -16,7 +16,6 @@ from tests.support.launch import PROGRAM, assert_succeeded, error_message, mpiru
 from tests.support.random_problems import RECIPES, random_problem
 from tests.support.sabotage import WRITERS, in_one_launch, sabotaged, seen
 
-KILLS = 20
 DENSITIES = ["--density", "b0:0:3", "b1:0:2"]
 
 
@@ -77,9 +76,10 @@ def partial(killed_halfway, output):
     return shutil.copytree(killed_halfway, output.with_suffix(".h5.partial"))
 
 
-def test_kills_at_random_moments(study, tmp_path):
+@pytest.mark.parametrize("kills", [9, pytest.param(20, marks=pytest.mark.large)])
+def test_kills_at_random_moments(study, tmp_path, kills):
     # Some moments crowd at the two ends, where the file is created and published.
-    fractions = np.random.default_rng(5).beta(0.5, 0.5, KILLS)
+    fractions = np.random.default_rng(5).beta(0.5, 0.5, kills)
     journals = {}
     for number, (fraction, writer) in enumerate(zip(fractions, cycle(WRITERS))):
         output = tmp_path / f"{number}.h5"
@@ -87,7 +87,7 @@ def test_kills_at_random_moments(study, tmp_path):
         process = sabotaged("kill_all", "call", 1 + int(fraction * study.calls), arguments, ranks=2, rank=0)
         journals[output] = journal(output)
         assert output.exists() or len(journals[output]) >= seen(process)[1]
-    assert len({len(units) for units in journals.values()}) > KILLS // 2
+    assert len({len(units) for units in journals.values()}) > kills // 2
 
     for ranks in (1, 2, 3):
         commands = [study.resuming(output) for output in list(journals)[ranks - 1 :: 3]]
