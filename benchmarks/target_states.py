@@ -52,7 +52,7 @@ def target_states(bench):
 
 
 def pyscf_energies(roots):
-    """By set, the lowest of those roots that have its spin: the solver also finds higher spins."""
+    """By set, the lowest of those roots that converge and have its spin: it also finds higher spins."""
     from pyscf import fci, gto, mcscf, scf
 
     molecule = gto.M(atom=GEOMETRY, unit="bohr", basis="cc-pvdz", symmetry="C2v", verbose=0)
@@ -66,12 +66,14 @@ def pyscf_energies(roots):
     found = {}
     for spin, (method, up, down) in spins.items():
         for irrep in IRREPS:
-            energies, vectors = method.FCI(molecule).kernel(
+            solver = method.FCI(molecule)
+            energies, vectors = solver.kernel(
                 h, eri, sum(ACTIVE), (up, down), ecore=core, nroots=roots, orbsym=irreps, wfnsym=irrep
             )
             multiplicities = [fci.spin_square(each, sum(ACTIVE), (up, down))[1] for each in vectors]
             has_spin = np.round(multiplicities) == up - down + 1
-            found[f"{spin}.{irrep}"] = energies[has_spin][:STATES].tolist()
+            is_converged = np.logical_and.accumulate(solver.converged)
+            found[f"{spin}.{irrep}"] = energies[has_spin & is_converged][:STATES].tolist()
     return found
 
 
