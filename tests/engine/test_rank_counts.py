@@ -65,7 +65,7 @@ def with_one_operator(problem):
         (2, "wide"),
         (3, "no-l2"),
         (4, "neutral"),
-        (6, "one-electron-target"),
+        pytest.param(6, "one-electron-target", marks=pytest.mark.large),
         pytest.param(7, "cation", marks=pytest.mark.large),
     ],
 )
